@@ -1,0 +1,75 @@
+//! Cuts triangles at the far faces of the volume's box, past which the samples are only padding.
+//!
+//! A cut always runs from the inner end of a side to the outer, so both triangles at that side agree on it.
+
+use glam::{UVec3, Vec3};
+
+use super::{Frame, Mesh, Vertex};
+
+/// The most vertices that clipping adds for one triangle: two for each face.
+pub(super) const NEW_VERTICES: usize = 6;
+
+/// Whether part of the lattice lies outside the box.
+pub(super) fn crosses(frame: &Frame, last: UVec3) -> bool {
+    frame.bounds().1.as_i64vec3().cmpgt(last.as_i64vec3()).any()
+}
+
+/// Clips the triangles from `first` on.
+pub(super) fn clip(mesh: &mut Mesh, first: usize, last: Vec3) {
+    let (mut polygon, mut kept) = (Vec::new(), Vec::new());
+    for triangle in mesh.triangles.split_off(first) {
+        let [p, q, r] = triangle.map(|vertex| Vec3::from(mesh.vertices[usize::from(vertex)].position));
+        if p.min(q).min(r).cmpge(last).any() {
+            continue;
+        }
+        if p.max(q).max(r).cmple(last).all() {
+            mesh.triangles.push(triangle);
+            continue;
+        }
+        let limit = mesh.vertices.len() + NEW_VERTICES;
+        polygon.clear();
+        polygon.extend(triangle);
+        for axis in 0..3 {
+            kept.clear();
+            for (i, &from) in polygon.iter().enumerate() {
+                let ends = [from, polygon[(i + 1) % polygon.len()]].map(|vertex| mesh.vertices[usize::from(vertex)]);
+                let [start, end] = ends.map(|vertex| vertex.position[axis] - last[axis]);
+                if start <= 0.0 {
+                    kept.push(from);
+                }
+                if start * end < 0.0 && mesh.vertices.len() < limit {
+                    let [inner, outer] = if start < 0.0 { ends } else { [ends[1], ends[0]] };
+                    kept.push(mesh.vertices.len() as u16);
+                    mesh.vertices.push(cut(inner, outer, axis, last[axis]));
+                }
+            }
+            std::mem::swap(&mut polygon, &mut kept);
+        }
+        mesh.triangles.extend((2..polygon.len()).map(|i| [polygon[0], polygon[i - 1], polygon[i]]));
+    }
+}
+
+fn cut(inner: Vertex, outer: Vertex, axis: usize, limit: f32) -> Vertex {
+    let (from, to) = (Vec3::from(inner.position), Vec3::from(outer.position));
+    let mut position = from + (to - from) * ((limit - from[axis]) / (to[axis] - from[axis]));
+    position[axis] = limit;
+    Vertex { position: position.into(), normal: inner.normal }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_triangle_over_a_corner_of_the_box_keeps_the_area_inside() {
+        let corners = [[0.0, 0.0, 1.0], [4.0, 0.0, 1.0], [0.0, 4.0, 1.0]];
+        let vertices = corners.map(|position| Vertex { position, ..Vertex::default() }).to_vec();
+        let mut mesh = Mesh { vertices, triangles: vec![[0, 1, 2]] };
+        clip(&mut mesh, 0, Vec3::new(3.0, 2.0, 5.0));
+        let area = |triangle: &[u16; 3]| {
+            let [p, q, r] = triangle.map(|vertex| Vec3::from(mesh.vertices[usize::from(vertex)].position));
+            (q - p).cross(r - p).z / 2.0
+        };
+        assert_eq!(mesh.triangles.iter().map(area).sum::<f32>(), 5.5);
+    }
+}

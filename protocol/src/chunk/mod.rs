@@ -1,0 +1,16 @@
+//! Chunks: marching cubes on a lattice inside one tetrahedron, and their form on the wire.
+//!
+//! A chunk travels as the signs of its lattice points, and a position and a normal for each crossed
+//! edge. Both ends derive the same triangles from the signs with the code here.
+
+mod batch;
+mod cases;
+mod clip;
+mod lattice;
+mod mesh;
+mod topology;
+
+pub use batch::{Batch, BatchWriter, ChunkParts, ChunkSpan, DecodedBatch};
+pub use lattice::{Edge, Frame, MAX_CELLS, MAX_POINTS, PointBits};
+pub use mesh::{Mesh, Normal, Precision, SPLAT_HALF_WIDTH, Splat, Vertex};
+pub use topology::{Topology, Triangulator};

@@ -1,0 +1,20 @@
+//! Limits that both ends enforce.
+
+/// The largest message from a client, in bytes.
+pub const CLIENT_MESSAGE_BYTES: usize = 64 << 10;
+/// The largest message from a server, in bytes.
+pub const SERVER_MESSAGE_BYTES: usize = 16 << 20;
+/// The most pixels along either side of a view.
+pub const VIEW_SIDE: u32 = 8192;
+/// The range of the allowed screen error, in pixels.
+pub const ERROR_PX: std::ops::RangeInclusive<f32> = 0.1..=1000.0;
+/// The range of the vertical field of view, in degrees.
+pub const FOV_DEGREES: std::ops::RangeInclusive<f64> = 0.01..=170.0;
+/// The range of a view's primitive budget.
+pub const PRIMITIVES: std::ops::RangeInclusive<u64> = 1000..=64_000_000;
+/// The most chunks in a batch.
+pub const BATCH_CHUNKS: usize = 4096;
+/// The most vertices in a decoded batch, so that indices take 16 bits.
+pub const BATCH_VERTICES: usize = 65_535;
+/// The most splats in a batch.
+pub const BATCH_SPLATS: usize = 65_535;

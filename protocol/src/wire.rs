@@ -1,0 +1,123 @@
+//! Messages as bytes. This is the only module that knows of bincode.
+
+use bincode::config;
+use bincode::error::DecodeError;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{ClientMessage, ServerMessage, limits};
+
+/// Bytes that are not what the protocol allows.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("malformed message: {0}")]
+pub struct WireError(pub String);
+
+impl WireError {
+    pub(crate) fn new(cause: impl Into<String>) -> Self {
+        Self(cause.into())
+    }
+}
+
+/// A message that fills one binary WebSocket message.
+pub trait Message: Serialize + DeserializeOwned {
+    /// Its bytes.
+    fn encode(&self) -> Vec<u8> {
+        bincode::serde::encode_to_vec(self, config::standard()).expect("messages have no part that cannot be written")
+    }
+
+    /// Reads exactly one message. Any bytes give a message or an error, with bounded allocation.
+    fn decode(bytes: &[u8]) -> Result<Self, WireError>;
+}
+
+impl Message for ClientMessage {
+    fn decode(bytes: &[u8]) -> Result<Self, WireError> {
+        decode::<Self, { limits::CLIENT_MESSAGE_BYTES }>(bytes)
+    }
+}
+
+impl Message for ServerMessage {
+    fn decode(bytes: &[u8]) -> Result<Self, WireError> {
+        decode::<Self, { limits::SERVER_MESSAGE_BYTES }>(bytes)
+    }
+}
+
+fn decode<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Result<T, WireError> {
+    match bincode::serde::decode_from_slice(bytes, config::standard().with_limit::<LIMIT>()) {
+        Ok((message, used)) if used == bytes.len() => Ok(message),
+        Ok((_, used)) => Err(WireError::new(format!("{} bytes follow its end", bytes.len() - used))),
+        Err(DecodeError::UnexpectedEnd { .. }) => Err(WireError::new("it ends early")),
+        Err(DecodeError::LimitExceeded) => Err(WireError::new(format!("it claims more than {LIMIT} bytes"))),
+        Err(_) => Err(WireError::new("it is of an unknown kind, or holds a value that its kind does not allow")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fmt::Debug;
+
+    use super::*;
+    use crate::*;
+
+    fn round_trips_and_refuses_every_truncation<T: Message + PartialEq + Debug>(message: T) {
+        let mut bytes = message.encode();
+        assert_eq!(T::decode(&bytes), Ok(message));
+        for length in 0..bytes.len() {
+            assert!(T::decode(&bytes[..length]).is_err());
+        }
+        bytes.push(0);
+        assert!(T::decode(&bytes).unwrap_err().0.contains("follow its end"));
+    }
+
+    #[test]
+    fn every_message_round_trips_and_every_truncation_is_refused() {
+        let grid = Grid::unit([3, 4, 5]);
+        let view = View {
+            dataset: "d".into(),
+            field: "f".into(),
+            step: 7,
+            iso: Some(0.5),
+            camera: Camera::fitting(&grid, 30.0, [640, 480]),
+            error_px: 1.0,
+            method: Method::Wise,
+            budget: Budget::default(),
+            coarse_first: true,
+        };
+        [
+            ClientMessage::Hello { oldest: 1, newest: 300 },
+            ClientMessage::View { sequence: 9, view: Box::new(view) },
+            ClientMessage::Credit { bytes: 1 << 40 },
+        ]
+        .into_iter()
+        .for_each(round_trips_and_refuses_every_truncation);
+
+        let subject = Subject { dataset: "d".into(), field: "f".into(), step: 1, time: Some(2.0), iso: 3.0 };
+        let status = Status { sequence: 9, subject, complete: true, error_px: 0.5, notice: Some("n".into()) };
+        let fields = vec![Field { name: "f".into(), range: Some([0.0, 1.0]) }];
+        [
+            ServerMessage::Welcome { version: 1 },
+            ServerMessage::Goodbye { reason: "r".into() },
+            ServerMessage::Catalog(vec![Dataset { name: "d".into(), grid, steps: 2, fields }]),
+            ServerMessage::Batch { id: 4, batch: chunk::BatchWriter::new(grid.last(), chunk::Precision::Low).finish() },
+            ServerMessage::Front(Box::new(FrontChange { shown: vec![Shown { batch: 4, chunks: vec![5] }], status })),
+            ServerMessage::Evict { batches: vec![1, 1000] },
+            ServerMessage::Refused { sequence: 3, reason: "r".into() },
+        ]
+        .into_iter()
+        .for_each(round_trips_and_refuses_every_truncation);
+    }
+
+    #[test]
+    fn the_handshake_bytes_are_frozen() {
+        assert_eq!(ClientMessage::Hello { oldest: 1, newest: 2 }.encode(), [0, 1, 2]);
+        assert_eq!(ServerMessage::Welcome { version: 1 }.encode(), [0, 1]);
+        assert_eq!(ServerMessage::Goodbye { reason: "no".into() }.encode(), [1, 2, b'n', b'o']);
+    }
+
+    #[test]
+    fn a_huge_claimed_length_is_refused_before_allocating() {
+        let huge = [&[253][..], &(1u64 << 50).to_le_bytes()].concat();
+        for kind in [1, 2, 5] {
+            assert!(ServerMessage::decode(&[&[kind][..], &huge].concat()).is_err());
+        }
+    }
+}
