@@ -1,1 +1,38 @@
+//! Readers of input formats, ingest, and the mapped store with its cache.
+//!
+//! This crate is internal to the `isostream` binary and has no stable interface. The files that it
+//! writes are stable, and specified in `docs/store.md`.
+#![doc(hidden)]
 
+#[cfg(target_endian = "big")]
+compile_error!("the store's records are read in place, and are little-endian");
+
+mod cache;
+pub mod codec;
+mod error;
+mod export;
+mod histogram;
+pub mod ingest;
+pub mod input;
+pub mod limits;
+mod manifest;
+mod natural;
+mod pyramid;
+mod sample;
+mod steps;
+mod store;
+mod volume;
+
+pub use cache::{Cache, Weigh};
+pub use error::StoreError;
+pub use export::{export, write_atomically};
+pub use histogram::suggest_iso;
+pub use manifest::{FORMAT_VERSION, FieldSpec};
+pub use natural::natural_order;
+pub use pyramid::{BRICK_CELLS, BRICK_SIDE, BrickId, Pyramid};
+pub use sample::{Gauge, Key, SampleType};
+pub use store::Store;
+pub use volume::{ErrorCode, Keys, Reader, Volume};
+
+/// Reports work done and work in all, in any one unit.
+pub type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);

@@ -1,0 +1,18 @@
+//! Lossless coding of bricks: prediction, then zstd on each byte plane of the residuals.
+//!
+//! The decoders return `None` for any bytes that are not a whole encoding, and never panic.
+
+pub mod planes;
+pub mod ranges;
+pub mod samples;
+
+/// Appends `payload` behind its checksum.
+pub(crate) fn seal(payload: &[u8]) -> Vec<u8> {
+    [&crc32fast::hash(payload).to_le_bytes(), payload].concat()
+}
+
+/// The payload of a sealed blob, if its checksum holds.
+pub(crate) fn unseal(blob: &[u8]) -> Option<&[u8]> {
+    let (checksum, payload) = blob.split_first_chunk()?;
+    (crc32fast::hash(payload) == u32::from_le_bytes(*checksum)).then_some(payload)
+}

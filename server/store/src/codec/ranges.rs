@@ -1,0 +1,82 @@
+//! The true range of each cell of a coarse brick, coded as its excess over the range of the cell's corners.
+//!
+//! Ranges are the 32³ lowest keys followed by the 32³ highest. They leave out invalid samples, and a cell
+//! with no valid sample has its lowest above its highest.
+
+use super::planes;
+use crate::Key;
+use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, CELLS, PLANE};
+
+/// Fills `ranges` from each cell's eight corners.
+pub fn of_corners<K: Key>(samples: &[K], is_float: bool, ranges: &mut [K]) {
+    let (lows, highs) = ranges.split_at_mut(CELLS);
+    if is_float {
+        let (first, last) = K::valid_range(true);
+        let valid_or = |other: K| -> Vec<K> {
+            samples.iter().map(|&key| if (first..=last).contains(&key) { key } else { other }).collect()
+        };
+        fold_corners(&valid_or(K::MAX), K::min, lows);
+        fold_corners(&valid_or(K::default()), K::max, highs);
+    } else {
+        fold_corners(samples, K::min, lows);
+        fold_corners(samples, K::max, highs);
+    }
+}
+
+fn fold_corners<K: Key>(samples: &[K], fold: impl Fn(K, K) -> K, cells: &mut [K]) {
+    for (number, row) in cells.as_chunks_mut::<BRICK_CELLS>().0.iter_mut().enumerate() {
+        let start = number / BRICK_CELLS * PLANE + number % BRICK_CELLS * BRICK_SIDE;
+        let corners = &samples[start..][..PLANE + 2 * BRICK_SIDE];
+        let side = |x: usize| {
+            fold(fold(corners[x], corners[x + BRICK_SIDE]), fold(corners[x + PLANE], corners[x + PLANE + BRICK_SIDE]))
+        };
+        for (x, cell) in row.iter_mut().enumerate() {
+            *cell = fold(side(x), side(x + 1));
+        }
+    }
+}
+
+/// Encodes `ranges`. The result is empty if they equal those of the corners.
+pub fn encode<K: Key>(samples: &[K], is_float: bool, ranges: &[K]) -> Vec<u8> {
+    let (mut excess, mut bytes) = (vec![K::default(); 2 * CELLS], Vec::new());
+    of_corners(samples, is_float, &mut excess);
+    if excess != ranges {
+        let (lows, highs) = excess.split_at_mut(CELLS);
+        lows.iter_mut().zip(ranges).for_each(|(corner, &low)| *corner = corner.minus(low));
+        highs.iter_mut().zip(&ranges[CELLS..]).for_each(|(corner, &high)| *corner = high.minus(*corner));
+        planes::encode(&excess, &mut bytes);
+    }
+    bytes
+}
+
+/// Fills `ranges`, from `bytes` or, without any, from the corners alone.
+pub fn decode<K: Key>(bytes: Option<&[u8]>, samples: &[K], is_float: bool, ranges: &mut [K]) -> Option<()> {
+    of_corners(samples, is_float, ranges);
+    if let Some(bytes) = bytes {
+        let mut excess = vec![K::default(); 2 * CELLS];
+        planes::decode(bytes, &mut excess)?;
+        let (lows, highs) = ranges.split_at_mut(CELLS);
+        lows.iter_mut().zip(&excess).for_each(|(low, &excess)| *low = low.minus(excess));
+        highs.iter_mut().zip(&excess[CELLS..]).for_each(|(high, &excess)| *high = high.plus(excess));
+    }
+    Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pyramid::SAMPLES;
+
+    #[test]
+    fn ranges_round_trip_and_every_truncation_is_refused() {
+        let samples: Vec<u8> = (0..SAMPLES).map(|i| 50 + (i % 97) as u8).collect();
+        let mut ranges = vec![0; 2 * CELLS];
+        of_corners(&samples, false, &mut ranges);
+        assert!(encode(&samples, false, &ranges).is_empty());
+        (ranges[77], ranges[CELLS + 5]) = (0, 255);
+        let (bytes, mut decoded) = (encode(&samples, false, &ranges), vec![0; 2 * CELLS]);
+        assert!((0..bytes.len()).all(|length| decode(Some(&bytes[..length]), &samples, false, &mut decoded).is_none()));
+        decode(Some(&bytes), &samples, false, &mut decoded).unwrap();
+        assert_eq!(decoded, ranges);
+    }
+}

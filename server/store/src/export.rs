@@ -1,0 +1,74 @@
+//! Writing one volume back out, bit for bit, a row of bricks at a time.
+
+use std::fs::File;
+use std::io::{Seek, SeekFrom, Write};
+use std::path::Path;
+
+use glam::UVec3;
+use rayon::prelude::*;
+
+use crate::input::nrrd;
+use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, PLANE, positions};
+use crate::{BrickId, Key, Keys, Progress, StoreError, Volume, with_key};
+
+/// Writes `volume` to `path`: as NRRD if that ends in `.nrrd`, or as bare little-endian samples if in `.raw`.
+pub fn export(volume: &Volume, space: Option<&str>, path: &Path, progress: Progress) -> Result<(), StoreError> {
+    let header = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+        Some(extension) if extension == "nrrd" => nrrd::header_for(volume.grid(), volume.sample_type(), space),
+        Some(extension) if extension == "raw" => String::new(),
+        _ => return Err(StoreError::input(path, "the name must end in .nrrd or .raw")),
+    };
+    write_atomically(path, |file| {
+        file.write_all(header.as_bytes()).map_err(StoreError::io("write", path))?;
+        let mut write_at = |offset: u64, bytes: &[u8]| {
+            let written = file.seek(SeekFrom::Start(header.len() as u64 + offset)).and_then(|_| file.write_all(bytes));
+            written.map_err(StoreError::io("write", path))
+        };
+        with_key!(volume.sample_type(), K => write_samples::<K>(volume, &mut write_at, progress))
+    })
+}
+
+/// Gives `write` a new file, which takes the name `path` only once `write` has succeeded.
+pub fn write_atomically<T, E: From<StoreError>>(
+    path: &Path,
+    write: impl FnOnce(&mut File) -> Result<T, E>,
+) -> Result<T, E> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let file = tempfile::Builder::new().prefix(".isostream-").make_in(folder, |path| File::create_new(path));
+    let mut file = file.map_err(|cause| StoreError::io("create", path)(cause.kind().into()))?;
+    let result = write(file.as_file_mut())?;
+    file.persist(path).map_err(|failure| StoreError::io("write", path)(failure.error))?;
+    Ok(result)
+}
+
+fn write_samples<K: Key>(
+    volume: &Volume,
+    write_at: &mut dyn FnMut(u64, &[u8]) -> Result<(), StoreError>,
+    progress: Progress,
+) -> Result<(), StoreError> {
+    let (dims, bricks) = (volume.pyramid().dims().as_usizevec3(), volume.pyramid().bricks(0));
+    // The last brick along an axis also owns its far face.
+    let owned = |axis: usize, brick: u32| {
+        let start = brick as usize * BRICK_CELLS;
+        (start, if brick + 1 == bricks[axis] { dims[axis] - start } else { BRICK_CELLS })
+    };
+    let mut strip: Vec<K> = Vec::new();
+    for row in positions(bricks.with_x(1)) {
+        progress(u64::from(row.z * bricks.y + row.y), u64::from(bricks.z * bricks.y));
+        let decode = |x| volume.decode_samples(BrickId { level: 0, at: UVec3 { x, ..row } });
+        let decoded: Vec<Keys> = (0..bricks.x).into_par_iter().map(decode).collect::<Result<_, _>>()?;
+        let ((first_y, rows), (first_z, planes)) = (owned(1, row.y), owned(2, row.z));
+        for z in 0..planes {
+            strip.clear();
+            for y in 0..rows {
+                for (x, keys) in (0..).zip(&decoded) {
+                    strip.extend_from_slice(&keys.get()[z * PLANE + y * BRICK_SIDE..][..owned(0, x).1]);
+                }
+            }
+            volume.sample_type().to_samples(&mut strip);
+            let first = ((first_z + z) as u64 * dims.y as u64 + first_y as u64) * dims.x as u64;
+            write_at(first * size_of::<K>() as u64, bytemuck::cast_slice(&strip))?;
+        }
+    }
+    Ok(())
+}

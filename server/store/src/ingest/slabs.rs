@@ -1,0 +1,144 @@
+//! Building one volume file in a single pass over the input.
+//!
+//! A slab is one layer of bricks. Two slabs of a level fill one slab of the next, so only one slab of each
+//! level is ever held. The next slab of input is read while the last is encoded.
+
+use std::path::Path;
+
+use glam::UVec3;
+use rayon::prelude::*;
+
+use super::brick::{DRAFT, Encoded, Encoder};
+use super::buffer::{Buffer, Workspace};
+use super::table::Table;
+use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, count, flat, positions};
+use crate::steps::{VolumeId, VolumeRecord};
+use crate::volume::FileWriter;
+use crate::{BrickId, Key, StoreError};
+
+/// Fills a buffer with whole planes of little-endian samples, from the plane given on.
+pub(super) type ReadPlanes<'a> = &'a mut (dyn FnMut(usize, &mut [u8]) -> Result<(), StoreError> + Send);
+
+/// Writes the volume that `read` gives into `folder`, within `memory` bytes.
+pub(super) fn build<K: Key>(
+    encoder: Encoder,
+    read: ReadPlanes,
+    folder: &Path,
+    memory: u64,
+) -> Result<VolumeRecord, StoreError> {
+    let pyramid = encoder.pyramid;
+    let (dims, slabs) = (pyramid.dims().as_usizevec3(), pyramid.bricks(0).z);
+    let plane = dims.x * dims.y;
+    // Each thread has a draft, its codecs' buffers, and its share of the blobs that wait to be written.
+    let per_thread = (4 + 4 * PARENTS_PER_THREAD) * DRAFT * size_of::<K>() / 2;
+    let bytes_left = memory.saturating_sub((rayon::current_num_threads() * per_thread) as u64);
+    let mut workspace = Workspace { bytes_left, folder };
+    let planes = plane * BRICK_SIDE.min(dims.z);
+    let (mut current, mut next) = (workspace.buffer::<K>(planes)?, workspace.buffer::<K>(planes)?);
+    let drafts = (1..=pyramid.top() + 1).map(|level| workspace.buffer(count(pyramid.bricks(level).with_z(1)) * DRAFT));
+    let drafts = drafts.collect::<Result<_, _>>()?;
+
+    let id = VolumeId(getrandom::u64().map_err(|cause| StoreError::Request(format!("no random numbers: {cause}")))?);
+    let file = FileWriter::create(&folder.join(id.file_name()))?;
+    let mut builder = Builder { encoder, drafts, output: Output { table: Table::new(pyramid, &mut workspace)?, file } };
+    let mut read_keys = |first: usize, keys: &mut [K]| {
+        let length = keys.len().min((dims.z - first) * plane);
+        read(first, bytemuck::cast_slice_mut(&mut keys[..length]))?;
+        encoder.sample_type.to_keys(&mut keys[..length]);
+        Ok(())
+    };
+    read_keys(0, &mut current)?;
+    for slab in 0..slabs {
+        let read_next = || {
+            if slab + 1 == slabs {
+                return Ok(());
+            }
+            next[..plane].copy_from_slice(&current[BRICK_CELLS * plane..]);
+            read_keys((slab as usize + 1) * BRICK_CELLS + 1, &mut next[plane..])
+        };
+        let (was_read, was_added): (Result<(), StoreError>, _) = rayon::join(read_next, || builder.add(slab, &current));
+        was_read.and(was_added)?;
+        std::mem::swap(&mut current, &mut next);
+    }
+
+    let Output { mut table, mut file } = builder.output;
+    table.nest_errors();
+    table.write(&mut file)?;
+    let range = table.range().map(|range| range.map(|key| encoder.sample_type.value(key)));
+    Ok(VolumeRecord { id, bytes: file.finish(id.0)?, range })
+}
+
+/// How many groups of four bricks a thread encodes between two writes.
+const PARENTS_PER_THREAD: usize = 16;
+
+struct Builder<'a, K> {
+    encoder: Encoder<'a>,
+    /// The slab under construction of each level from 1 on. The one above the top is never read.
+    drafts: Vec<Buffer<K>>,
+    output: Output,
+}
+
+struct Output {
+    table: Table,
+    file: FileWriter,
+}
+
+impl<K: Key> Builder<'_, K> {
+    /// Encodes a slab of level 0, and each coarser slab that it completes.
+    fn add(&mut self, mut slab: u32, planes: &[K]) -> Result<(), StoreError> {
+        let (encoder, pyramid) = (self.encoder, self.encoder.pyramid);
+        for level in 0..=pyramid.top() {
+            let (finer, coarser) = self.drafts.split_at_mut(level as usize);
+            let load = |brick: BrickId, draft: &mut [K]| match finer.last() {
+                None => encoder.gather(planes, brick.at, draft),
+                Some(drafts) => {
+                    draft.copy_from_slice(&drafts[flat(brick.at.with_z(0), pyramid.bricks(level)) * DRAFT..][..DRAFT]);
+                    encoder.pad(brick, draft);
+                }
+            };
+            self.output.encode_slab(encoder, level, slab, load, &mut coarser[0])?;
+            if slab.is_multiple_of(2) && slab + 1 < pyramid.bricks(level).z {
+                break;
+            }
+            slab /= 2;
+        }
+        Ok(())
+    }
+}
+
+impl Output {
+    fn encode_slab<K: Key>(
+        &mut self,
+        encoder: Encoder,
+        level: u32,
+        slab: u32,
+        load: impl Fn(BrickId, &mut [K]) + Sync,
+        parents: &mut [K],
+    ) -> Result<(), StoreError> {
+        let (bricks, parents_across) = (encoder.pyramid.bricks(level), encoder.pyramid.bricks(level + 1).x);
+        let encode_children = |draft: &mut Vec<K>, (number, parent): (usize, &mut [K])| {
+            let first = UVec3::new(number as u32 % parents_across * 2, number as u32 / parents_across * 2, slab);
+            let children =
+                positions(UVec3::new(2, 2, 1)).map(|child| first + child).filter(|at| at.cmplt(bricks).all());
+            let encode = |at| {
+                load(BrickId { level, at }, draft);
+                encoder.encode(BrickId { level, at }, draft, parent)
+            };
+            children.map(encode).collect::<Result<Vec<_>, _>>()
+        };
+        let group = PARENTS_PER_THREAD * rayon::current_num_threads();
+        for (first, parents) in (0..).step_by(group).zip(parents.chunks_mut(group * DRAFT)) {
+            let numbered = (first..first + group).into_par_iter().zip(parents.par_chunks_mut(DRAFT));
+            let encoded = numbered.map_init(|| vec![K::default(); DRAFT], encode_children);
+            for Encoded { brick, mut node, octants, blobs } in
+                encoded.collect::<Result<Vec<_>, _>>()?.into_iter().flatten()
+            {
+                if !blobs.is_empty() {
+                    node.offset = self.file.write(&blobs)?;
+                }
+                self.table.set(brick, node, octants);
+            }
+        }
+        Ok(())
+    }
+}

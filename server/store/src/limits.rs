@@ -1,0 +1,10 @@
+//! What a store can hold. Input past a limit is refused before any sample is read.
+
+/// The most samples along an axis.
+pub const AXIS_SAMPLES: u32 = 65_536;
+/// The most steps.
+pub const STEPS: usize = 1_000_000;
+/// The most fields.
+pub const FIELDS: usize = 256;
+/// The smallest memory budget for ingest, and the smallest cache, in bytes.
+pub const LEAST_MEMORY: u64 = 32 << 20;

@@ -1,0 +1,104 @@
+//! The manifest: what all steps of a store have in common. It is written once and never changes.
+
+use std::fs;
+use std::io::Read;
+use std::path::Path;
+
+use isostream_protocol::Grid;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::error::grouped;
+use crate::{SampleType, StoreError, limits};
+
+/// The store format that this build writes, and the newest that it reads.
+pub const FORMAT_VERSION: u64 = 1;
+
+pub(crate) const FILE_NAME: &str = "manifest.json";
+const MOST_BYTES: u64 = 1 << 20;
+const VOLUME_KIND: &str = "volume";
+
+/// A scalar field.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FieldSpec {
+    pub name: String,
+    pub dtype: SampleType,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    format_version: u64,
+    kind: String,
+    #[serde(flatten)]
+    pub grid: Grid,
+    /// The name of the world's coordinate system, where the input gave one.
+    pub space: Option<String>,
+    pub fields: Vec<FieldSpec>,
+}
+
+impl Manifest {
+    pub fn new(grid: Grid, space: Option<String>, fields: Vec<FieldSpec>) -> Self {
+        Self { format_version: FORMAT_VERSION, kind: VOLUME_KIND.into(), grid, space, fields }
+    }
+
+    pub fn read(store: &Path) -> Result<Self, StoreError> {
+        let (path, mut bytes) = (store.join(FILE_NAME), Vec::new());
+        fs::metadata(store).map_err(StoreError::io("open", store))?;
+        if !path.is_file() {
+            let cause = format!("it is not a store, as it has no {FILE_NAME}. Build one with `isostream ingest`.");
+            return Err(StoreError::input(store, cause));
+        }
+        let read = fs::File::open(&path).and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes));
+        read.map_err(StoreError::io("read", &path))?;
+        let version = serde_json::from_slice::<serde_json::Value>(&bytes).map(|json| json["format_version"].as_u64());
+        if let Ok(Some(found)) = version
+            && found != FORMAT_VERSION
+        {
+            return Err(StoreError::Version { path: store.into(), found });
+        }
+        let manifest: Self = from_line(&bytes).map_err(|cause| StoreError::damaged(&path, cause))?;
+        if manifest.kind != VOLUME_KIND {
+            let cause = format!("it holds a {:?}, which this build cannot read. Update Isostream.", manifest.kind);
+            return Err(StoreError::input(store, cause));
+        }
+        manifest.check().map_err(|cause| StoreError::damaged(&path, cause))?;
+        Ok(manifest)
+    }
+
+    /// Says what is wrong, if it is past a limit or has no volume in space.
+    pub fn check(&self) -> Result<(), String> {
+        if !self.grid.dims.iter().all(|samples| (1..=limits::AXIS_SAMPLES).contains(samples)) {
+            let ([x, y, z], most) = (self.grid.dims, grouped(limits::AXIS_SAMPLES));
+            return Err(format!("it has {x}×{y}×{z} samples, but each axis must have 1 to {most}"));
+        }
+        if !(1..=limits::FIELDS).contains(&self.fields.len()) {
+            return Err(format!("it has {} fields, but a store holds 1 to {}", self.fields.len(), limits::FIELDS));
+        }
+        let (affine, spacing) = (self.grid.affine(), self.grid.spacing());
+        let in_range = spacing.min_element() > 1e-60 && spacing.max_element() < 1e60 && affine.is_finite();
+        if !(in_range && affine.matrix3.determinant().abs() > 1e-9 * spacing.element_product()) {
+            return Err("its spacings or directions are zero, not finite, or lie in one plane".into());
+        }
+        Ok(())
+    }
+}
+
+const CHECKSUM_KEY: &str = ",\"crc32\":";
+
+/// A record as one line of JSON, whose last key is the checksum of the bytes before it.
+pub(crate) fn to_line(record: &impl Serialize) -> Vec<u8> {
+    let mut line = serde_json::to_vec(record).expect("records are plain data");
+    line.pop();
+    line.extend(format!("{CHECKSUM_KEY}{}}}\n", crc32fast::hash(&line)).bytes());
+    line
+}
+
+/// Reads what [`to_line`] wrote.
+pub(crate) fn from_line<T: DeserializeOwned>(line: &[u8]) -> Result<T, String> {
+    let parts = str::from_utf8(line).ok().and_then(|text| text.strip_suffix("}\n")?.rsplit_once(CHECKSUM_KEY));
+    let (body, checksum) = parts.ok_or("a record is cut short")?;
+    if checksum.parse() != Ok(crc32fast::hash(body.as_bytes())) {
+        return Err("the checksum of a record fails".into());
+    }
+    serde_json::from_slice(line).map_err(|cause| format!("a record cannot be read ({cause})"))
+}

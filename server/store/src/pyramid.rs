@@ -1,0 +1,91 @@
+//! How a volume is cut into levels and bricks.
+//!
+//! Level `l` has every `2^l`-th sample. A brick has 32³ cells of its level, so it shares its far faces
+//! with its neighbours, and its even samples with an octant of its parent. Past the volume's end, the
+//! last sample repeats.
+
+use glam::UVec3;
+use isostream_hierarchy::Root;
+
+/// Cells along a brick's edge.
+pub const BRICK_CELLS: usize = 32;
+/// Samples along a brick's edge.
+pub const BRICK_SIDE: usize = BRICK_CELLS + 1;
+pub(crate) const PLANE: usize = BRICK_SIDE * BRICK_SIDE;
+pub(crate) const SAMPLES: usize = PLANE * BRICK_SIDE;
+pub(crate) const CELLS: usize = BRICK_CELLS.pow(3);
+
+/// A brick, or the node that describes it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BrickId {
+    pub level: u32,
+    pub at: UVec3,
+}
+
+impl BrickId {
+    /// The brick of the next level that covers this one.
+    pub(crate) fn parent(self) -> Self {
+        Self { level: self.level + 1, at: self.at / 2 }
+    }
+
+    pub(crate) fn packed(self) -> u64 {
+        let at = self.at.as_u64vec3();
+        at.x | at.y << 16 | at.z << 32 | u64::from(self.level) << 48
+    }
+}
+
+/// The levels of a volume.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pyramid {
+    dims: UVec3,
+    root: Root,
+}
+
+impl Pyramid {
+    /// The pyramid over `dims` samples, each at least one.
+    pub fn new(dims: [u32; 3]) -> Self {
+        let dims = UVec3::from(dims);
+        Self { dims, root: Root::covering(dims.max_element() - 1) }
+    }
+
+    /// The samples along each axis.
+    pub fn dims(&self) -> UVec3 {
+        self.dims
+    }
+
+    /// The cube of the diamond hierarchy.
+    pub fn root(&self) -> Root {
+        self.root
+    }
+
+    /// The level that has a single brick, as large as the root.
+    pub fn top(&self) -> u32 {
+        self.root.diamond().level()
+    }
+
+    /// The bricks of `level` along each axis.
+    pub fn bricks(&self, level: u32) -> UVec3 {
+        (self.dims - 1).map(|cells| cells.div_ceil((BRICK_CELLS as u32) << level).max(1))
+    }
+
+    /// The nodes of `level` along each axis. The extra one holds the diamonds on the far faces.
+    pub(crate) fn nodes(&self, level: u32) -> UVec3 {
+        self.bricks(level) + 1
+    }
+}
+
+/// The positions in a box of `size`, x fastest.
+pub(crate) fn positions(size: UVec3) -> impl Iterator<Item = UVec3> {
+    (0..size.z).flat_map(move |z| (0..size.y).flat_map(move |y| (0..size.x).map(move |x| UVec3::new(x, y, z))))
+}
+
+/// The number of `at` in [`positions`].
+#[inline]
+pub(crate) fn flat(at: UVec3, size: UVec3) -> usize {
+    (at.z as usize * size.y as usize + at.y as usize) * size.x as usize + at.x as usize
+}
+
+/// How many positions a box of `size` has.
+pub(crate) fn count(size: UVec3) -> usize {
+    size.as_usizevec3().element_product()
+}

@@ -1,0 +1,158 @@
+//! The step log: one line for each step, appended after the step's files are on disk.
+//!
+//! A line counts once it ends, so adding a step is atomic, and a reader catches up by reading the tail.
+//! The order of the steps is a function of the lines alone, so all readers agree on it.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+
+use crate::manifest::{from_line, to_line};
+use crate::natural::{natural_order, same_series};
+use crate::{StoreError, limits};
+
+pub(crate) const FILE_NAME: &str = "steps.jsonl";
+const MOST_LINE_BYTES: u64 = 1 << 20;
+
+/// A volume's random id, which is also its file's name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub(crate) struct VolumeId(pub u64);
+
+impl VolumeId {
+    pub fn file_name(self) -> String {
+        format!("{}.vol", String::from(self))
+    }
+}
+
+impl From<VolumeId> for String {
+    fn from(id: VolumeId) -> Self {
+        format!("{:016x}", id.0)
+    }
+}
+
+impl TryFrom<String> for VolumeId {
+    type Error = std::num::ParseIntError;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        u64::from_str_radix(&text, 16).map(Self)
+    }
+}
+
+/// One field of one step.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct VolumeRecord {
+    pub id: VolumeId,
+    pub bytes: u64,
+    pub range: Option<[f64; 2]>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StepRecord {
+    /// The input's file name.
+    pub source: String,
+    /// Tells this version of this step of the input from all others, so that ingest can resume.
+    pub stamp: Option<String>,
+    pub time: Option<f64>,
+    /// The id of the first volume of the step that this one is predicted from.
+    pub key_step: Option<VolumeId>,
+    /// One for each field.
+    pub volumes: Vec<VolumeRecord>,
+}
+
+impl StepRecord {
+    /// Whether it belongs before `other` although it arrived later.
+    fn precedes(&self, other: &Self) -> bool {
+        match (self.time, other.time) {
+            (Some(mine), Some(theirs)) if mine != theirs => mine < theirs,
+            _ => natural_order(&self.source, &other.source).is_lt() && same_series(&self.source, &other.source),
+        }
+    }
+}
+
+/// The steps read so far.
+#[derive(Default)]
+pub(crate) struct StepLog {
+    path: PathBuf,
+    fields: usize,
+    /// The length of the whole lines.
+    read_bytes: u64,
+    pub steps: Vec<Arc<StepRecord>>,
+    /// For each key step, itself and how many steps are predicted from it.
+    pub key_steps: FxHashMap<VolumeId, (Arc<StepRecord>, usize)>,
+    pub newest_key_step: Option<VolumeId>,
+    pub stamps: FxHashSet<String>,
+    /// For each field, over all steps.
+    pub ranges: Vec<Option<[f64; 2]>>,
+}
+
+impl StepLog {
+    pub fn new(store: &Path, fields: usize) -> Self {
+        Self { path: store.join(FILE_NAME), fields, ranges: vec![None; fields], ..Self::default() }
+    }
+
+    /// Reads the lines added since the last call, and says whether there were any.
+    pub fn catch_up(&mut self) -> Result<bool, StoreError> {
+        let (path, before) = (self.path.clone(), self.read_bytes);
+        let failed = StoreError::io("read", &path);
+        if fs::metadata(&path).map_err(failed)?.len() == before {
+            return Ok(false);
+        }
+        let (mut file, mut line) = (BufReader::new(File::open(&path).map_err(failed)?), Vec::new());
+        file.seek(SeekFrom::Start(before)).map_err(failed)?;
+        while file.by_ref().take(MOST_LINE_BYTES).read_until(b'\n', &mut line).map_err(failed)? > 0 {
+            if line.last() != Some(&b'\n') && (line.len() as u64) < MOST_LINE_BYTES {
+                break;
+            }
+            from_line(&line).and_then(|step| self.insert(step)).map_err(|cause| StoreError::damaged(&path, cause))?;
+            self.read_bytes += line.len() as u64;
+            line.clear();
+        }
+        Ok(self.read_bytes > before)
+    }
+
+    fn insert(&mut self, step: StepRecord) -> Result<(), String> {
+        if step.volumes.len() != self.fields || self.steps.len() >= limits::STEPS {
+            return Err("a step does not match the manifest".into());
+        }
+        let step = Arc::new(step);
+        if let Some(key_step) = step.key_step {
+            self.key_steps.get_mut(&key_step).ok_or("a step's key step is missing")?.1 += 1;
+        } else {
+            self.newest_key_step = Some(step.volumes[0].id);
+            self.key_steps.insert(step.volumes[0].id, (step.clone(), 0));
+        }
+        for (range, [low, high]) in self.ranges.iter_mut().zip(&step.volumes).filter_map(|(r, v)| Some((r, v.range?))) {
+            *range = Some(range.map_or([low, high], |[least, most]| [least.min(low), most.max(high)]));
+        }
+        self.stamps.extend(step.stamp.clone());
+        let later = self.steps.iter().rev().take_while(|other| step.precedes(other)).count();
+        self.steps.insert(self.steps.len() - later, step);
+        Ok(())
+    }
+
+    /// Waits for other writers, catches up, and appends what `prepare` returns while they are locked out.
+    pub fn append(
+        &mut self,
+        prepare: impl FnOnce(&Self) -> Result<Option<StepRecord>, StoreError>,
+    ) -> Result<(), StoreError> {
+        let path = self.path.clone();
+        let failed = StoreError::io("write", &path);
+        let mut file = File::options().write(true).open(&path).map_err(failed)?;
+        file.lock().map_err(StoreError::io("lock", &path))?;
+        self.catch_up()?;
+        if self.steps.len() >= limits::STEPS {
+            return Err(StoreError::input(&path, format!("a store holds at most {} steps", limits::STEPS)));
+        }
+        if let Some(step) = prepare(self)? {
+            // Drops the unfinished line of a writer that was killed or ran out of space.
+            file.set_len(self.read_bytes).and_then(|()| file.seek(SeekFrom::End(0))).map_err(failed)?;
+            file.write_all(&to_line(&step)).and_then(|()| file.sync_all()).map_err(failed)?;
+        }
+        self.catch_up().map(drop)
+    }
+}

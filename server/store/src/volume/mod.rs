@@ -1,0 +1,186 @@
+//! One field at one step: an immutable file whose pages and bricks are decoded on demand into the cache.
+
+mod file;
+mod node;
+mod profile;
+mod reader;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use glam::UVec3;
+use isostream_protocol::Grid;
+use rayon::prelude::*;
+
+pub(crate) use file::FileWriter;
+use file::MappedFile;
+pub(crate) use node::{Node, PAGE_SIDE, Page};
+pub use profile::ErrorCode;
+pub(crate) use profile::{BINS, Profile};
+pub use reader::Reader;
+
+use crate::pyramid::{BrickId, CELLS, Pyramid, SAMPLES, flat, positions};
+use crate::steps::VolumeRecord;
+use crate::{Cache, Key, SampleType, StoreError, Weigh, codec, with_key};
+
+/// A brick's samples or its cells' ranges, as keys of the volume's width.
+pub struct Keys(Box<[u64]>);
+
+impl Keys {
+    /// Spare words let vector loads run past the last key.
+    fn zeroed<K: Key>(count: usize) -> Self {
+        Self(vec![0; (count * size_of::<K>()).div_ceil(8) + 1].into())
+    }
+
+    /// The keys, x fastest, followed by at least eight spare bytes.
+    #[inline]
+    pub fn get<K: Key>(&self) -> &[K] {
+        bytemuck::cast_slice(&self.0)
+    }
+
+    fn get_mut<K: Key>(&mut self, count: usize) -> &mut [K] {
+        &mut bytemuck::cast_slice_mut(&mut self.0)[..count]
+    }
+}
+
+impl Weigh for Keys {
+    fn bytes(&self) -> usize {
+        size_of_val(&*self.0)
+    }
+}
+
+/// An open volume.
+pub struct Volume {
+    id: u64,
+    grid: Grid,
+    pyramid: Pyramid,
+    sample_type: SampleType,
+    range: Option<[f64; 2]>,
+    file: MappedFile,
+    key_step: Option<Arc<Volume>>,
+    cache: Cache,
+}
+
+impl Volume {
+    pub(crate) fn open(
+        folder: &Path,
+        record: &VolumeRecord,
+        grid: Grid,
+        sample_type: SampleType,
+        key_step: Option<Arc<Volume>>,
+        cache: &Cache,
+    ) -> Result<Self, StoreError> {
+        let (id, pyramid) = (record.id.0, Pyramid::new(grid.dims));
+        let pages = Page::count_below(&pyramid, pyramid.top() + 1);
+        let file = MappedFile::open(&folder.join(record.id.file_name()), id, record.bytes, pages)?;
+        Ok(Self { id, grid, pyramid, sample_type, range: record.range, file, key_step, cache: cache.clone() })
+    }
+
+    /// A random number that tells it from every other volume.
+    pub fn id(&self) -> u64 {
+        self.id
+    }
+
+    /// Where its samples lie.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// Its levels.
+    pub fn pyramid(&self) -> &Pyramid {
+        &self.pyramid
+    }
+
+    /// The type of its samples.
+    pub fn sample_type(&self) -> SampleType {
+        self.sample_type
+    }
+
+    /// Its lowest and highest valid value, if it has any.
+    pub fn range(&self) -> Option<[f64; 2]> {
+        self.range
+    }
+
+    /// The cache that it decodes into.
+    pub fn cache(&self) -> &Cache {
+        &self.cache
+    }
+
+    /// The bytes read from its file since it was opened.
+    pub fn bytes_read(&self) -> u64 {
+        self.file.bytes_read()
+    }
+
+    /// The 33³ samples of `brick`, which must be in the pyramid.
+    pub fn samples(&self, brick: BrickId) -> Result<Arc<Keys>, StoreError> {
+        self.cache.get_or_load([self.id, brick.packed(), 0], || self.decode_samples(brick))
+    }
+
+    /// The true lowest key of each of the 32³ cells of `brick`, followed by the true highest.
+    pub fn ranges(&self, brick: BrickId) -> Result<Arc<Keys>, StoreError> {
+        self.cache.get_or_load([self.id, brick.packed(), 1], || {
+            let (node, samples) = (*self.page(brick)?.node(brick), self.samples(brick)?);
+            let start = node.offset.saturating_add(node.samples_bytes.into());
+            let bytes = (node.ranges_bytes > 0).then(|| self.file.blob(start, node.ranges_bytes.into())).transpose()?;
+            with_key!(self.sample_type, K => {
+                let (mut keys, is_float) = (Keys::zeroed::<K>(2 * CELLS), self.sample_type.is_float());
+                let samples = &samples.get::<K>()[..SAMPLES];
+                codec::ranges::decode(bytes, samples, is_float, keys.get_mut(2 * CELLS)).map(|()| keys)
+            })
+            .ok_or_else(|| self.undecodable(brick))
+        })
+    }
+
+    /// As [`Self::samples`], for a brick that is needed once and should not displace others.
+    pub(crate) fn decode_samples(&self, brick: BrickId) -> Result<Keys, StoreError> {
+        with_key!(self.sample_type, K => self.decode_samples_as::<K>(brick))
+    }
+
+    fn decode_samples_as<K: Key>(&self, brick: BrickId) -> Result<Keys, StoreError> {
+        let (node, mut keys) = (*self.page(brick)?.node(brick), Keys::zeroed::<K>(SAMPLES));
+        if node.samples_bytes == 0 {
+            keys.get_mut(SAMPLES).fill(K::narrow(node.constant));
+            return Ok(keys);
+        }
+        let bytes = self.file.blob(node.offset, node.samples_bytes.into())?;
+        let parent = (brick.level < self.pyramid.top()).then(|| self.samples(brick.parent())).transpose()?;
+        let key_step = self.key_step.as_ref().filter(|_| codec::samples::needs_key_step(bytes));
+        let key_step = key_step.map(|volume| volume.samples(brick)).transpose()?;
+        let parent = parent.as_ref().map(|parent| (parent.get::<K>(), brick.at % 2));
+        codec::samples::decode(bytes, parent, key_step.as_ref().map(|keys| keys.get()), keys.get_mut(SAMPLES))
+            .ok_or_else(|| self.undecodable(brick))?;
+        Ok(keys)
+    }
+
+    /// The page with the node of `brick`, which must be among the level's nodes.
+    fn page(&self, brick: BrickId) -> Result<Arc<Page>, StoreError> {
+        let page = BrickId { level: brick.level, at: brick.at / PAGE_SIDE };
+        self.cache.get_or_load([self.id, page.packed(), 0], || {
+            let number = Page::count_below(&self.pyramid, page.level) + flat(page.at, self.pages(page.level));
+            Page::decode(self.file.page(number)?).ok_or_else(|| self.undecodable(brick))
+        })
+    }
+
+    fn pages(&self, level: u32) -> UVec3 {
+        Page::grid(&self.pyramid, level)
+    }
+
+    fn undecodable(&self, brick: BrickId) -> StoreError {
+        self.file.damaged(format!("brick {} of level {} cannot be decoded", brick.at, brick.level))
+    }
+
+    /// Checks every checksum in the file.
+    pub(crate) fn verify(&self) -> Result<(), StoreError> {
+        self.file.verify_directory()?;
+        (0..=self.pyramid.top()).try_for_each(|level| {
+            positions(self.pages(level)).par_bridge().try_for_each(|page| {
+                self.page(BrickId { level, at: page * PAGE_SIDE })?.0.iter().try_for_each(|node| {
+                    let ranges = node.offset.saturating_add(node.samples_bytes.into());
+                    let blobs = [(node.offset, node.samples_bytes), (ranges, node.ranges_bytes)];
+                    let mut blobs = blobs.into_iter().filter(|&(_, bytes)| bytes > 0);
+                    blobs.try_for_each(|(offset, bytes)| self.file.blob(offset, bytes.into()).map(drop))
+                })
+            })
+        })
+    }
+}

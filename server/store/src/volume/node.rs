@@ -1,0 +1,89 @@
+//! Nodes: all that traversal needs to know of a brick, apart from its samples, in pages of 4×4×4.
+
+use bytemuck::{Pod, Zeroable};
+use glam::UVec3;
+use isostream_hierarchy::Diamond;
+
+use super::Profile;
+use crate::Weigh;
+use crate::codec::planes;
+use crate::pyramid::{BrickId, Pyramid, count, flat};
+
+/// Nodes along a page's edge.
+pub(crate) const PAGE_SIDE: u32 = 4;
+const PAGE_NODES: usize = 64;
+
+/// One brick's place in the file, its octants' ranges, and the diamonds centred in it or on its near faces.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Node {
+    /// Where the samples' blob starts. The ranges' blob follows it.
+    pub offset: u64,
+    /// Zero if all samples are `constant`.
+    pub samples_bytes: u32,
+    /// Zero if each cell's range is that of its corners.
+    pub ranges_bytes: u32,
+    pub constant: u64,
+    /// The lowest and highest valid key at full resolution, by `x + 2y + 4z`.
+    pub octants: [[u64; 2]; 8],
+    /// By the bits of the axes along which the centre is off the brick's corner, minus one.
+    pub diamonds: [Profile; 7],
+}
+
+impl Node {
+    /// The node that holds `diamond`, and its index there.
+    pub fn of(diamond: Diamond) -> (BrickId, usize) {
+        let at = diamond.centre().as_uvec3() >> (diamond.half_size().trailing_zeros() + 1);
+        (BrickId { level: diamond.level(), at }, diamond.spine_axes().bitmask() as usize - 1)
+    }
+
+    /// The node whose octant is cube number `cube` of those 16 cells of `level` wide, and the octant's index.
+    pub fn of_octant(level: u32, cube: UVec3) -> (BrickId, usize) {
+        (BrickId { level, at: cube / 2 }, flat(cube % 2, UVec3::splat(2)))
+    }
+}
+
+/// The nodes of a page, x fastest.
+pub(crate) struct Page(pub Vec<Node>);
+
+impl Weigh for Page {
+    fn bytes(&self) -> usize {
+        size_of_val(&*self.0)
+    }
+}
+
+impl Page {
+    /// The pages of `level` along each axis.
+    pub fn grid(pyramid: &Pyramid, level: u32) -> UVec3 {
+        (pyramid.nodes(level) + (PAGE_SIDE - 1)) / PAGE_SIDE
+    }
+
+    /// How many pages the levels below `level` have.
+    pub fn count_below(pyramid: &Pyramid, level: u32) -> usize {
+        (0..level).map(|below| count(Self::grid(pyramid, below))).sum()
+    }
+
+    /// The node of `brick`, which must be in this page.
+    pub fn node(&self, brick: BrickId) -> &Node {
+        &self.0[flat(brick.at % PAGE_SIDE, UVec3::splat(PAGE_SIDE))]
+    }
+
+    /// One zstd frame of every node's first byte, then every node's second byte, and so on.
+    pub fn encode(&self) -> Vec<u8> {
+        let bytes: &[u8] = bytemuck::cast_slice(&self.0);
+        let at = |i: usize| i % PAGE_NODES * size_of::<Node>() + i / PAGE_NODES;
+        planes::compress(&(0..bytes.len()).map(|i| bytes[at(i)]).collect::<Vec<_>>())
+    }
+
+    pub fn decode(frame: &[u8]) -> Option<Self> {
+        let mut columns = vec![[0; PAGE_NODES]; size_of::<Node>()];
+        planes::decompress(frame, columns.as_flattened_mut())?;
+        let mut nodes = vec![Node::default(); PAGE_NODES];
+        for (number, node) in nodes.iter_mut().enumerate() {
+            for (byte, column) in bytemuck::bytes_of_mut(node).iter_mut().zip(&columns) {
+                *byte = column[number];
+            }
+        }
+        Some(Self(nodes))
+    }
+}

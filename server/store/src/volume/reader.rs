@@ -1,0 +1,96 @@
+//! One thread's access to a volume. It remembers what it used last, so most calls skip the shared cache.
+
+use std::sync::Arc;
+
+use glam::{IVec3, UVec3};
+use isostream_hierarchy::{CHUNK_CELLS, Diamond, Tetrahedron};
+
+use super::{ErrorCode, Keys, Node, PAGE_SIDE, Page, Volume};
+use crate::{BrickId, StoreError};
+
+/// The last value for each combination of a few low bits of level and position.
+struct Recent<T, const SLOTS: usize>([Option<(u64, Arc<T>)>; SLOTS]);
+
+impl<T, const SLOTS: usize> Recent<T, SLOTS> {
+    fn new() -> Self {
+        Self(std::array::from_fn(|_| None))
+    }
+
+    #[inline]
+    fn get(&mut self, id: BrickId, load: impl FnOnce() -> Result<Arc<T>, StoreError>) -> Result<&Arc<T>, StoreError> {
+        let slot = (id.at.x & 1 | (id.at.y & 1) << 1 | (id.at.z & 1) << 2 | id.level << 3) as usize % SLOTS;
+        let slot = &mut self.0[slot];
+        let entry = match slot.take() {
+            Some(entry) if entry.0 == id.packed() => entry,
+            _ => (id.packed(), load()?),
+        };
+        Ok(&slot.insert(entry).1)
+    }
+}
+
+/// A cursor into a volume, for one task.
+pub struct Reader<'a> {
+    volume: &'a Volume,
+    pages: Recent<Page, 64>,
+    samples: Recent<Keys, 16>,
+    ranges: Recent<Keys, 8>,
+}
+
+impl<'a> Reader<'a> {
+    /// A reader that remembers nothing yet.
+    pub fn new(volume: &'a Volume) -> Self {
+        Self { volume, pages: Recent::new(), samples: Recent::new(), ranges: Recent::new() }
+    }
+
+    /// As [`Volume::samples`].
+    pub fn samples(&mut self, brick: BrickId) -> Result<&Arc<Keys>, StoreError> {
+        self.samples.get(brick, || self.volume.samples(brick))
+    }
+
+    /// As [`Volume::ranges`].
+    pub fn ranges(&mut self, brick: BrickId) -> Result<&Arc<Keys>, StoreError> {
+        self.ranges.get(brick, || self.volume.ranges(brick))
+    }
+
+    /// The error of leaving `diamond` unsplit at `iso`. It is never less, in samples, than a descendant's.
+    pub fn error(&mut self, diamond: Diamond, iso: f64) -> Result<ErrorCode, StoreError> {
+        let (brick, index) = Node::of(diamond);
+        if brick.at.cmpge(self.volume.pyramid.nodes(brick.level)).any() {
+            return Ok(ErrorCode::default());
+        }
+        Ok(self.node(brick)?.diamonds[index].code(iso))
+    }
+
+    /// Whether `tetrahedron` may hold surface between the keys below `threshold` and the others.
+    pub fn may_cross(&mut self, tetrahedron: &Tetrahedron, threshold: u64) -> Result<bool, StoreError> {
+        let (level, last) = (tetrahedron.level(), self.volume.grid.last().as_ivec3());
+        let [v0, v1, v2, v3] = tetrahedron.corners();
+        if tetrahedron.bounds().0.cmpge(last).any() {
+            return Ok(false);
+        } else if level > self.volume.pyramid.top() {
+            return Ok(true);
+        }
+        // It lies in the octants at its corners, other than the corners that are a cube's or face's centre.
+        let shift = (CHUNK_CELLS << level).trailing_zeros();
+        let cube_towards = |corner: IVec3| ((corner + v3) >> (shift + 1)).as_uvec3();
+        let count = if tetrahedron.tag() == 3 { 1 } else { tetrahedron.tag() as usize + 1 };
+        for cube in [v0, v1, v2].map(cube_towards).into_iter().take(count) {
+            if (cube << shift).cmplt(last.as_uvec3()).all() && self.cube_crosses(level, cube, threshold)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether the true range of cube number `cube`, of 16 cells of `level`, holds `threshold`.
+    pub fn cube_crosses(&mut self, level: u32, cube: UVec3, threshold: u64) -> Result<bool, StoreError> {
+        let (brick, octant) = Node::of_octant(level, cube);
+        let [low, high] = self.node(brick)?.octants[octant];
+        Ok(low < threshold && threshold <= high)
+    }
+
+    fn node(&mut self, brick: BrickId) -> Result<&Node, StoreError> {
+        let page = BrickId { level: brick.level, at: brick.at / PAGE_SIDE };
+        Ok(self.pages.get(page, || self.volume.page(brick))?.node(brick))
+    }
+}
