@@ -1,1 +1,21 @@
+//! From a volume to chunks: refinement, front-to-back traversal, occlusion masks and contouring.
+//!
+//! This crate is internal to the `isostream` binary and has no stable interface.
+#![doc(hidden)]
 
+pub mod contour;
+mod count;
+pub mod occlusion;
+mod ply;
+mod simd;
+mod surface;
+mod view;
+mod walk;
+mod whole;
+
+pub use count::count_active_cells;
+pub use ply::write_ply;
+pub use simd::Simd;
+pub use surface::Surface;
+pub use view::{ChunkKey, Drawn, EncodedBatch, Refiner, Request, Sink, Stop};
+pub use whole::{SurfaceMesh, front_within, mesh_of, pieces_of};

@@ -232,6 +232,16 @@ impl Gauge {
             ((number * 0.5 - self.origin * 0.5) * (self.gain * 2.0)) as f32
         }
     }
+
+    /// How far the value falls from `before` to `after`, in a unit that is the same for all pairs.
+    #[inline(always)]
+    pub fn fall<K: Key>(&self, before: K, after: K) -> f32 {
+        if size_of::<K>() <= 2 {
+            (before.widen() as i32 - after.widen() as i32) as f32
+        } else {
+            self.read(before) - self.read(after)
+        }
+    }
 }
 
 #[cfg(test)]

@@ -1,0 +1,176 @@
+//! Contouring one tetrahedron.
+//!
+//! A chunk is a pure function of volume, isovalue, tetrahedron and lattice. It does not depend on its
+//! neighbours or on the view, so it is cached, shared between users, and sent to each once.
+
+mod normals;
+mod signs;
+mod site;
+mod splats;
+
+use std::sync::{Arc, OnceLock};
+
+use isostream_hierarchy::Tetrahedron;
+use isostream_protocol::chunk::{
+    ChunkParts, Edge, Frame, MAX_CELLS, Mesh, Normal, PointBits, Precision, Splat, Topology, Triangulator,
+};
+use isostream_store::{Key, Reader, StoreError, Weigh, with_key};
+
+use crate::Surface;
+use site::Site;
+
+/// How finely a tetrahedron is contoured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Detail {
+    /// The whole lattice, and splats for what it misses.
+    Full,
+    /// The whole lattice alone.
+    Triangles,
+    /// Every fourth point of the lattice, for surface that cannot be seen now.
+    Backdrop,
+}
+
+impl Detail {
+    fn cells(self) -> u8 {
+        (if self == Self::Backdrop { MAX_CELLS / 4 } else { MAX_CELLS }) as u8
+    }
+
+    /// Tells a tetrahedron at this detail from all others.
+    pub(crate) fn id(self, tetrahedron: &Tetrahedron) -> u64 {
+        tetrahedron.id() | (self as u64) << 60
+    }
+}
+
+/// The surface within one tetrahedron.
+#[derive(Debug, PartialEq)]
+pub struct Chunk {
+    tetrahedron: Tetrahedron,
+    frame: Frame,
+    inside: PointBits,
+    valid: Option<Box<PointBits>>,
+    edges: Box<[Edge]>,
+    triangles: Box<[[u16; 3]]>,
+    crossings: Box<[u16]>,
+    splat_cells: Box<[u16]>,
+    /// Computed only once the chunk turns out to be needed.
+    normals: OnceLock<Box<[Normal]>>,
+}
+
+impl Weigh for Chunk {
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + 10 * self.edges.len() + 6 * (self.triangles.len() + self.splat_cells.len())
+    }
+}
+
+impl Chunk {
+    /// Its triangles and splats, before clipping.
+    pub fn primitives(&self) -> usize {
+        self.triangles.len() + self.splat_cells.len()
+    }
+
+    fn topology(&self) -> Topology<'_> {
+        Topology { edges: &self.edges, triangles: &self.triangles }
+    }
+
+    /// Replaces `mesh` and `splats` by what a client would draw, with normals if they are known.
+    pub fn place(&self, surface: &Surface, precision: Precision, mesh: &mut Mesh, splats: &mut Vec<Splat>) {
+        let (last, crossings) = (surface.volume.grid().last(), self.crossings.iter().copied());
+        mesh.clear();
+        match self.normals.get() {
+            Some(normals) => {
+                mesh.append(&self.frame, self.topology(), crossings.zip(normals.iter().copied()), precision, last)
+            }
+            None => {
+                mesh.append(&self.frame, self.topology(), crossings.map(|t| (t, Normal::default())), precision, last)
+            }
+        }
+        splats.clear();
+        if !self.splat_cells.is_empty() {
+            let cells = self.frame.splat_cells();
+            splats.extend(self.splat_cells.iter().map(|&cell| Splat::in_cell(cells, cell, Normal::default(), last)));
+        }
+    }
+}
+
+/// One thread's means to contour a surface.
+pub struct Contourer<'a> {
+    surface: &'a Surface,
+    pub(crate) reader: Reader<'a>,
+    triangulator: Triangulator,
+    gradients: normals::Scratch,
+}
+
+impl<'a> Contourer<'a> {
+    /// A contourer with fresh buffers.
+    pub fn new(surface: &'a Surface) -> Self {
+        let (triangulator, gradients) = Default::default();
+        Self { surface, reader: Reader::new(&surface.volume), triangulator, gradients }
+    }
+
+    /// As [`Self::contour`], through the cache.
+    pub fn chunk(&mut self, tetrahedron: &Tetrahedron, detail: Detail) -> Result<Arc<Chunk>, StoreError> {
+        let Surface { volume, iso, .. } = self.surface;
+        let key = [volume.id(), iso.to_bits(), detail.id(tetrahedron)];
+        volume.cache().get_or_load(key, || self.contour(tetrahedron, detail))
+    }
+
+    /// Contours `tetrahedron`, which must not be a root and must reach into the volume's box.
+    pub fn contour(&mut self, tetrahedron: &Tetrahedron, detail: Detail) -> Result<Chunk, StoreError> {
+        let surface = self.surface;
+        let mut chunk = with_key!(surface.volume.sample_type(), K => self.triangles::<K>(tetrahedron, detail))?;
+        if detail == Detail::Full {
+            chunk.splat_cells = splats::cells(surface, &mut self.reader, tetrahedron)?;
+        }
+        Ok(chunk)
+    }
+
+    fn triangles<K: Key>(&mut self, tetrahedron: &Tetrahedron, detail: Detail) -> Result<Chunk, StoreError> {
+        let (surface, frame) = (self.surface, Frame::new(tetrahedron.corners(), detail.cells()));
+        let site = Site::new(surface.volume.pyramid(), tetrahedron, &frame);
+        let keys = self.reader.samples(site.brick)?.get::<K>();
+        let (inside, valid) = signs::classify(surface, keys, &site, &frame);
+        let mut chunk = Chunk {
+            tetrahedron: *tetrahedron,
+            frame,
+            inside,
+            valid: valid.map(Box::new),
+            edges: Box::default(),
+            triangles: Box::default(),
+            crossings: Box::default(),
+            splat_cells: Box::default(),
+            normals: OnceLock::new(),
+        };
+        if (1..frame.points()).contains(&inside.count()) {
+            let topology = self.triangulator.run(&frame, &inside, valid.as_ref());
+            (chunk.edges, chunk.triangles) = (topology.edges.into(), topology.triangles.into());
+            chunk.crossings = signs::crossings(surface, keys, &site, topology.edges);
+        }
+        Ok(chunk)
+    }
+
+    /// All of `chunk`, with the normals that are computed on first use.
+    pub fn parts<'c>(&mut self, chunk: &'c Chunk) -> Result<ChunkParts<'c>, StoreError> {
+        let normals = match chunk.normals.get() {
+            Some(normals) => normals,
+            None => {
+                let (surface, reader) = (self.surface, &mut self.reader);
+                let mut normals = Vec::with_capacity(chunk.edges.len() + chunk.splat_cells.len());
+                with_key!(surface.volume.sample_type(), K => {
+                    normals::of_edges::<K>(surface, reader, chunk, &mut self.gradients, &mut normals)
+                })?;
+                splats::normals(surface, reader, &chunk.tetrahedron, &chunk.splat_cells, &mut normals)?;
+                chunk.normals.get_or_init(|| normals.into())
+            }
+        };
+        let Chunk { frame, inside, valid, crossings, splat_cells, .. } = chunk;
+        Ok(ChunkParts {
+            frame,
+            inside,
+            valid: valid.as_deref(),
+            topology: chunk.topology(),
+            crossings,
+            splat_cells,
+            normals,
+        })
+    }
+}

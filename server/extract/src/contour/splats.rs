@@ -1,0 +1,158 @@
+//! Splats: the cells whose true range holds surface that a coarse lattice does not show.
+//!
+//! A tetrahedron takes the cells of its cube whose centres it holds. Where the typical error is most of a
+//! cell, the surface is thinner than the lattice, and every cell that holds it gets a splat. Elsewhere only
+//! the cells do whose corners are clearly all on one side.
+
+use std::sync::Arc;
+
+use glam::{DMat3, DVec3, IVec3, Mat3, UVec3, Vec3};
+use isostream_hierarchy::{CHUNK_CELLS, Tetrahedron};
+use isostream_protocol::chunk::Normal;
+use isostream_store::{BRICK_CELLS, BrickId, ErrorCode, Key, Reader, StoreError, Weigh, with_key};
+
+use super::site::STRIDES;
+use crate::Surface;
+
+/// From this error on, a cube may have hidden cells.
+const SOME_HIDDEN: ErrorCode = ErrorCode(11);
+/// From this error on, the surface is thinner than the cells.
+const THIN: ErrorCode = ErrorCode(14);
+
+/// The 16³ cells of a cube at one isovalue.
+struct Cube {
+    /// The cells whose true range holds the isovalue, as a row of bits for each `y + 16z`.
+    active: [u16; 256],
+    /// Those of them that their corners hide.
+    hidden: Vec<u16>,
+}
+
+impl Weigh for Cube {
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + 2 * self.hidden.capacity()
+    }
+}
+
+/// The cells of `tetrahedron` that get a splat, rising.
+pub(super) fn cells(
+    surface: &Surface,
+    reader: &mut Reader,
+    tetrahedron: &Tetrahedron,
+) -> Result<Box<[u16]>, StoreError> {
+    let Some(diamond) = tetrahedron.diamond() else { return Ok(Box::default()) };
+    // The error of the whole cube's lattice, before the bisections that led here.
+    let error = ErrorCode(reader.error(diamond, surface.iso)?.0.saturating_add(3 - tetrahedron.tag() as u8));
+    if error < SOME_HIDDEN {
+        return Ok(Box::default());
+    }
+    let cube = cube(surface, reader, tetrahedron)?;
+    let (origin, size) = (tetrahedron.cube_origin(), tetrahedron.cube_edge() / CHUNK_CELLS);
+    let [v0, v1, v2, v3] = tetrahedron.corners().map(|corner| ((corner - origin) / size).as_dvec3());
+    let to_lattice = DMat3::from_cols(v1 - v0, v2 - v1, v3 - v2).inverse();
+    let holds = |&cell: &u16| {
+        // Off centre by a little, so that no cell lies on a face between two tetrahedra.
+        let at = to_lattice * (position(cell).as_dvec3() + DVec3::new(0.51, 0.52, 0.54) - v0);
+        1.0 > at.x && at.x > at.y && at.y > at.z && at.z > 0.0
+    };
+    Ok(if error >= THIN {
+        set_bits(&cube.active).filter(holds).collect()
+    } else {
+        cube.hidden.iter().copied().filter(holds).collect()
+    })
+}
+
+fn position(cell: u16) -> IVec3 {
+    IVec3::new(i32::from(cell & 15), i32::from(cell >> 4 & 15), i32::from(cell >> 8))
+}
+
+fn set_bits(rows: &[u16; 256]) -> impl Iterator<Item = u16> {
+    (0..).zip(rows).flat_map(|(row, &bits)| {
+        let rest = std::iter::successors(Some(bits), |rest| Some(rest & rest.wrapping_sub(1)));
+        rest.take_while(|&rest| rest != 0).map(move |rest| row << 4 | rest.trailing_zeros() as u16)
+    })
+}
+
+fn cube(surface: &Surface, reader: &mut Reader, tetrahedron: &Tetrahedron) -> Result<Arc<Cube>, StoreError> {
+    let level = (tetrahedron.cube_edge() / CHUNK_CELLS).ilog2();
+    let number = (tetrahedron.cube_origin() / tetrahedron.cube_edge()).as_uvec3();
+    let place = number.as_u64vec3().dot([1, 1 << 16, 1 << 32].into()) | u64::from(level) << 48;
+    surface.volume.cache().get_or_load(
+        [surface.volume.id(), surface.iso.to_bits(), place],
+        || with_key!(surface.volume.sample_type(), K => scan::<K>(surface, reader, level, number)),
+    )
+}
+
+fn scan<K: Key>(surface: &Surface, reader: &mut Reader, level: u32, number: UVec3) -> Result<Cube, StoreError> {
+    let (brick, first) = (BrickId { level, at: number / 2 }, (number % 2 * 16).as_ivec3());
+    let in_volume =
+        (surface.volume.grid().last().map(|last| last.div_ceil(1 << level)) - number * 16).min(UVec3::splat(16));
+    let (ranges, threshold, mut active) = (reader.ranges(brick)?.get::<K>(), K::narrow(surface.threshold), [0; 256]);
+    surface.simd.run(
+        #[inline(always)]
+        || {
+            for (y, z) in (0..in_volume.z as usize).flat_map(|z| (0..in_volume.y as usize).map(move |y| (y, z))) {
+                let start =
+                    ((first.z as usize + z) * BRICK_CELLS + first.y as usize + y) * BRICK_CELLS + first.x as usize;
+                let (lows, highs) = (&ranges[start..][..16], &ranges[BRICK_CELLS.pow(3) + start..][..16]);
+                let mut flags = [0; 32];
+                for x in 0..16 {
+                    flags[x] = if (lows[x] < threshold) & (threshold <= highs[x]) { 255 } else { 0 };
+                }
+                active[16 * z + y] = (surface.simd.top_bits(flags) & ((1 << in_volume.x) - 1)) as u16;
+            }
+        },
+    );
+
+    let samples = reader.samples(brick)?.get::<K>();
+    let corners = [0, 1, 2, 3, 4, 5, 6, 7].map(|i| IVec3::new(i & 1, i >> 1 & 1, i >> 2).dot(STRIDES) as usize);
+    let is_hidden = |&cell: &u16| {
+        let keys = &samples[(first + position(cell)).dot(STRIDES) as usize..][..=corners[7]];
+        let (low, high) =
+            corners.iter().fold((K::MAX, K::default()), |(low, high), &at| (low.min(keys[at]), high.max(keys[at])));
+        // Nearer than this, the surface runs through the next cell, and its triangles stand for this one too.
+        let (low, high) = (surface.gauge.read(low), surface.gauge.read(high));
+        let shown = low.max(-high) <= (high - low) / 2.0;
+        !(shown && (high - low).is_finite())
+    };
+    Ok(Cube { hidden: set_bits(&active).filter(is_hidden).collect(), active })
+}
+
+/// Appends a normal for each of `cells`: the direction in which the active cells around it spread least.
+///
+/// The corners' gradient would say nothing, as the corners miss this surface. The sign is arbitrary.
+pub(super) fn normals(
+    surface: &Surface,
+    reader: &mut Reader,
+    tetrahedron: &Tetrahedron,
+    cells: &[u16],
+    normals: &mut Vec<Normal>,
+) -> Result<(), StoreError> {
+    if cells.is_empty() {
+        return Ok(());
+    }
+    let (cube, to_world) = (cube(surface, reader, tetrahedron)?, surface.volume.grid().normal_matrix().as_mat3());
+    normals
+        .extend(cells.iter().map(|&cell| Normal::along(to_world * thinnest_direction(&cube.active, position(cell)))));
+    Ok(())
+}
+
+fn thinnest_direction(active: &[u16; 256], at: IVec3) -> Vec3 {
+    let (mut count, mut sum, mut squares, mut products) = (0, IVec3::ZERO, IVec3::ZERO, IVec3::ZERO);
+    for z in (at.z - 1).max(0) - at.z..=(at.z + 1).min(15) - at.z {
+        for y in (at.y - 1).max(0) - at.y..=(at.y + 1).min(15) - at.y {
+            let bits = i32::from(active[(16 * (at.z + z) + at.y + y) as usize]) << 1 >> at.x;
+            let (sides, x) = ((bits >> 2 & 1) + (bits & 1), (bits >> 2 & 1) - (bits & 1));
+            let cells = sides + (bits >> 1 & 1);
+            count += cells;
+            sum += IVec3::new(x, y * cells, z * cells);
+            squares += IVec3::new(sides, y * y * cells, z * z * cells);
+            products += IVec3::new(x * y, y * z * cells, z * x);
+        }
+    }
+    // The covariance, made invertible. Its inverse stretches most along the thinnest direction.
+    let [xx, yy, zz] = ((squares * count - sum * sum).as_vec3() + (count * count) as f32 / 50.0).to_array();
+    let [xy, yz, zx] = (products * count - sum * IVec3::new(sum.y, sum.z, sum.x)).as_vec3().to_array();
+    let inverse = Mat3::from_cols_array(&[xx, xy, zx, xy, yy, yz, zx, yz, zz]).inverse();
+    let longest = Vec3::new(inverse.x_axis.x, inverse.y_axis.y, inverse.z_axis.z).max_position();
+    inverse * (inverse * inverse.col(longest))
+}

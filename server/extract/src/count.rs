@@ -1,0 +1,47 @@
+//! Counting the voxels that a surface crosses.
+
+use glam::UVec3;
+use isostream_store::{BRICK_CELLS, BRICK_SIDE, BrickId, Key, Reader, StoreError, with_key};
+use rayon::prelude::*;
+
+use crate::Surface;
+
+/// The exact number of cells with a corner on each side of the isovalue and no invalid corner.
+pub fn count_active_cells(surface: &Surface) -> Result<u64, StoreError> {
+    let bricks = surface.volume.pyramid().bricks(0);
+    let count_row = |reader: &mut Reader, row: u32| {
+        (0..bricks.x).try_fold(0, |sum, x| {
+            let at = UVec3::new(x, row % bricks.y, row / bricks.y);
+            Ok(sum + with_key!(surface.volume.sample_type(), K => count_brick::<K>(surface, reader, at))?)
+        })
+    };
+    (0..bricks.y * bricks.z).into_par_iter().map_init(|| Reader::new(&surface.volume), count_row).sum()
+}
+
+fn count_brick<K: Key>(surface: &Surface, reader: &mut Reader, at: UVec3) -> Result<u64, StoreError> {
+    let mut is_crossed = false;
+    for octant in (0..8).map(|i| UVec3::new(i & 1, i >> 1 & 1, i >> 2)) {
+        is_crossed |= reader.cube_crosses(0, 2 * at + octant, surface.threshold)?;
+    }
+    if !is_crossed {
+        return Ok(0);
+    }
+    let keys = reader.samples(BrickId { level: 0, at })?.get::<K>();
+    let rows = |test: &dyn Fn(K) -> bool| -> Vec<u64> {
+        keys.chunks_exact(BRICK_SIDE)
+            .map(|row| row.iter().rev().fold(0, |bits, &key| bits << 1 | u64::from(test(key))))
+            .collect()
+    };
+    let (lowest, highest) = K::valid_range(surface.volume.sample_type().is_float());
+    let (inside, valid) =
+        (rows(&|key| key.widen() >= surface.threshold), rows(&|key| (lowest..=highest).contains(&key)));
+    let cells =
+        (surface.volume.grid().last() - at * BRICK_CELLS as u32).min(UVec3::splat(BRICK_CELLS as u32)).as_usizevec3();
+    let count_row = |row: usize| {
+        let corners = |rows: &[u64]| [0, 1, BRICK_SIDE, BRICK_SIDE + 1].map(|offset| rows[row + offset]);
+        let all = |rows: &[u64]| corners(rows).iter().fold(!0, |all, bits| all & bits & bits >> 1);
+        let any = corners(&inside).iter().fold(0, |any, bits| any | bits | bits >> 1);
+        u64::from((any & !all(&inside) & all(&valid) & ((1 << cells.x) - 1)).count_ones())
+    };
+    Ok((0..cells.z).flat_map(|z| (0..cells.y).map(move |y| z * BRICK_SIDE + y)).map(count_row).sum())
+}

@@ -1,0 +1,61 @@
+//! What is contoured: one volume at one isovalue.
+
+use std::sync::Arc;
+
+use isostream_hierarchy::Tetrahedron;
+use isostream_store::{Gauge, Reader, StoreError, Volume};
+
+use crate::Simd;
+
+/// The boundary between the samples below an isovalue and those at or above it.
+#[derive(Clone)]
+pub struct Surface {
+    pub(crate) volume: Arc<Volume>,
+    pub(crate) iso: f64,
+    /// The lowest key that is inside. Zero stands for no surface, as no key is below it.
+    pub(crate) threshold: u64,
+    /// Reads the isovalue as zero.
+    pub(crate) gauge: Gauge,
+    pub(crate) simd: Simd,
+}
+
+impl Surface {
+    /// The surface of `volume` at the finite value `iso`.
+    pub fn new(volume: Arc<Volume>, iso: f64) -> Self {
+        let ([low, high], sample_type) = (volume.range().unwrap_or_default(), volume.sample_type());
+        let threshold = sample_type.threshold(iso).filter(|_| low < iso).unwrap_or(0);
+        Self { iso, threshold, gauge: Gauge::new(sample_type, iso, high - low), simd: Simd::chosen(), volume }
+    }
+
+    /// The same surface, computed with `simd`.
+    pub fn with_simd(self, simd: Simd) -> Self {
+        Self { simd, ..self }
+    }
+
+    /// Its volume.
+    pub fn volume(&self) -> &Arc<Volume> {
+        &self.volume
+    }
+
+    /// Why it is empty, if that follows from the volume's range or size.
+    pub fn why_empty(&self) -> Option<String> {
+        let iso = self.iso;
+        let short =
+            |value: f64| if f64::from(value as f32) == value { (value as f32).to_string() } else { value.to_string() };
+        match self.volume.range() {
+            None => Some("No surface: this step has no finite samples.".into()),
+            Some([low, high]) if iso <= low || iso > high => {
+                let (low, high) = (short(low), short(high));
+                Some(format!(
+                    "No surface: the isovalue {iso} is outside the range of this step, above {low} up to {high}."
+                ))
+            }
+            _ if self.volume.grid().dims.contains(&1) => Some("No surface: the volume is one sample thick.".into()),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn may_cross(&self, reader: &mut Reader, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
+        reader.may_cross(tetrahedron, self.threshold)
+    }
+}
