@@ -1,1 +1,102 @@
-fn main() {}
+//! The `isostream` command: arguments and progress. The work is in the other crates.
+
+#[cfg(not(any(feature = "client", feature = "server")))]
+compile_error!("turn on the feature `client`, `server`, or both");
+
+mod commands;
+mod output;
+#[cfg(feature = "server")]
+mod progress;
+mod values;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Chunks are many small blocks, made on one thread and freed on another, which the system allocator is slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Streams view-dependent isosurfaces of large volumes to a thin viewer.
+#[derive(Parser)]
+#[command(name = "isostream", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// The least serious messages to print: error, warn, info or debug
+    #[arg(long, global = true, env = "ISOSTREAM_LOG", default_value = "info", value_name = "LEVEL")]
+    log: tracing::Level,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Generate a data set, serve it and show it
+    #[cfg(all(feature = "client", feature = "server"))]
+    Demo(commands::demo::Arguments),
+    /// Build a store from volume files
+    #[cfg(feature = "server")]
+    Ingest(commands::ingest::Arguments),
+    /// Describe a store
+    #[cfg(feature = "server")]
+    Info(commands::info::Arguments),
+    /// Write one step back as .nrrd or .raw
+    #[cfg(feature = "server")]
+    Export(commands::export::Arguments),
+    /// Write a whole isosurface as .ply
+    #[cfg(feature = "server")]
+    Extract(commands::extract::Arguments),
+    /// Serve stores, and print the URL to view them at
+    #[cfg(feature = "server")]
+    Serve(commands::serve::Arguments),
+    /// Open the viewer
+    #[cfg(feature = "client")]
+    View(commands::view::ViewArguments),
+    /// Draw one complete view into a PNG, without a window
+    #[cfg(feature = "client")]
+    Snapshot(commands::view::SnapshotArguments),
+    /// Play a script of views, and print what each took
+    #[cfg(feature = "client")]
+    Replay(commands::view::ReplayArguments),
+}
+
+fn main() -> ExitCode {
+    let Arguments { command, log } = Arguments::parse();
+    start_logging(log);
+    let result = match command {
+        #[cfg(all(feature = "client", feature = "server"))]
+        Command::Demo(arguments) => commands::demo::run(arguments),
+        #[cfg(feature = "server")]
+        Command::Ingest(arguments) => commands::ingest::run(arguments),
+        #[cfg(feature = "server")]
+        Command::Info(arguments) => commands::info::run(arguments),
+        #[cfg(feature = "server")]
+        Command::Export(arguments) => commands::export::run(arguments),
+        #[cfg(feature = "server")]
+        Command::Extract(arguments) => commands::extract::run(arguments),
+        #[cfg(feature = "server")]
+        Command::Serve(arguments) => commands::serve::run(arguments),
+        #[cfg(feature = "client")]
+        Command::View(arguments) => commands::view::view(arguments),
+        #[cfg(feature = "client")]
+        Command::Snapshot(arguments) => commands::view::snapshot(arguments),
+        #[cfg(feature = "client")]
+        Command::Replay(arguments) => commands::view::replay(arguments),
+    };
+    result.map_or_else(
+        |error| {
+            output::note(&format!("error: {error:#}"));
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+/// Logs our own crates at `level`. The libraries' messages could hold a URL with its token, so they stay off.
+fn start_logging(level: tracing::Level) {
+    use tracing_subscriber::prelude::*;
+    let format = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let format = if std::io::stderr().is_terminal() { format.without_time().boxed() } else { format.boxed() };
+    let ours = tracing_subscriber::filter::Targets::new().with_target("isostream", level);
+    tracing_subscriber::registry().with(format).with(ours).init();
+}

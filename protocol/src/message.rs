@@ -74,9 +74,24 @@ pub struct Budget {
     pub bytes: u64,
 }
 
+impl Budget {
+    /// What a primitive takes on the client at most, doubled to leave room for the next front.
+    const BYTES_PER_PRIMITIVE: u64 = 40;
+
+    /// A budget of `primitives`, with the memory that they need.
+    pub fn for_primitives(primitives: u64) -> Self {
+        Self { primitives, bytes: primitives.saturating_mul(Self::BYTES_PER_PRIMITIVE).max(64 << 20) }
+    }
+
+    /// The most primitives that both of its limits allow.
+    pub fn affordable_primitives(&self) -> u64 {
+        self.primitives.min(self.bytes / Self::BYTES_PER_PRIMITIVE).max(*limits::PRIMITIVES.start())
+    }
+}
+
 impl Default for Budget {
     fn default() -> Self {
-        Self { primitives: 12_000_000, bytes: 384 << 20 }
+        Self::for_primitives(8_000_000)
     }
 }
 

@@ -52,7 +52,7 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { fields: Vec::new(), memory: 2 << 30, existing: Existing::Refuse }
+        Self { fields: Vec::new(), memory: 1 << 30, existing: Existing::Refuse }
     }
 }
 

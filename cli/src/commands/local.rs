@@ -1,0 +1,49 @@
+//! Serving local data on loopback, for as long as the process lives.
+
+use std::path::Path;
+
+use anyhow::Context;
+use isostream_service::{Config, Server};
+use isostream_store::ingest::{Options, ingest};
+use isostream_store::input::{self, Source};
+use tempfile::TempDir;
+
+use crate::progress::with_bar;
+
+/// Local viewing shares a desktop's memory with the client.
+const CACHE_BYTES: u64 = 1 << 30;
+
+/// A server in this process.
+pub struct Local {
+    pub url: String,
+    /// Holds the store that was made for it, if any.
+    _folder: Option<TempDir>,
+}
+
+impl Local {
+    /// Serves a store, a folder of them, or a volume file.
+    pub fn at(path: &Path) -> anyhow::Result<Self> {
+        if path.is_dir() {
+            return Ok(Self { url: serve(path)?, _folder: None });
+        }
+        Self::of(input::open(path, None)?, &path.file_stem().unwrap_or_default().to_string_lossy(), "Ingesting")
+    }
+
+    /// Ingests `source` into a temporary store called `name`, and serves that.
+    pub fn of(source: Box<dyn Source>, name: &str, verb: &'static str) -> anyhow::Result<Self> {
+        let folder = TempDir::with_prefix("isostream-").context("cannot make a temporary folder. Set TMPDIR")?;
+        let store = folder.path().join(format!("{name}.isostore"));
+        with_bar(verb, |progress| ingest(vec![source], &store, &Options::default(), progress))?;
+        Ok(Self { url: serve(&store)?, _folder: Some(folder) })
+    }
+}
+
+fn serve(path: &Path) -> anyhow::Result<String> {
+    let server =
+        Server::bind(Config { paths: vec![path.into()], listen: "127.0.0.1:0".into(), cache_bytes: CACHE_BYTES })?;
+    let url = server.url();
+    std::thread::Builder::new()
+        .name("server".into())
+        .spawn(|| server.run().map_err(|error| tracing::error!("{error}")))?;
+    Ok(url)
+}

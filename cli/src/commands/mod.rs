@@ -1,0 +1,20 @@
+//! One module for each command, or for each group that shares its arguments.
+
+#[cfg(all(feature = "client", feature = "server"))]
+pub mod demo;
+#[cfg(feature = "server")]
+pub mod export;
+#[cfg(feature = "server")]
+pub mod extract;
+#[cfg(feature = "server")]
+pub mod info;
+#[cfg(feature = "server")]
+pub mod ingest;
+#[cfg(all(feature = "client", feature = "server"))]
+mod local;
+#[cfg(feature = "server")]
+pub mod serve;
+#[cfg(feature = "client")]
+pub mod view;
+#[cfg(feature = "server")]
+mod volume;

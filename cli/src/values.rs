@@ -1,0 +1,42 @@
+//! Parsers for the values of flags.
+
+use std::str::FromStr;
+
+/// `N` values parted by commas or by `x`.
+pub fn list<T: FromStr, const N: usize>(text: &str) -> Result<[T; N], String> {
+    let items: Option<Vec<T>> = text.split([',', 'x', '×']).map(|item| item.trim().parse().ok()).collect();
+    items.and_then(|items| items.try_into().ok()).ok_or_else(|| format!("give {N} numbers parted by commas"))
+}
+
+/// A number that is neither infinite nor NaN.
+pub fn finite(text: &str) -> Result<f64, String> {
+    text.trim().parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| "give a finite number".into())
+}
+
+/// A memory budget like `512M` or `1.5GiB`, in powers of 1024.
+#[cfg(feature = "server")]
+pub fn memory(text: &str) -> Result<u64, String> {
+    use isostream_store::limits::LEAST_MEMORY;
+    let upper = text.trim().to_ascii_uppercase();
+    let number = upper.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let unit = upper[number.len()..].trim_end_matches('B').trim_end_matches('I');
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit);
+    let bytes = power.zip(finite(number).ok()).map(|(power, number)| number * 1024f64.powi(power as i32));
+    match bytes.ok_or("give a size like 512M or 2G")? {
+        bytes if bytes < LEAST_MEMORY as f64 => Err(format!("give at least {}M", LEAST_MEMORY >> 20)),
+        bytes => Ok(bytes.min(2f64.powi(50)) as u64),
+    }
+}
+
+#[cfg(all(test, feature = "server"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_and_lists_are_read_as_people_write_them() {
+        assert_eq!(["512M", "512 MiB", "0.5g", "536870912"].map(memory), [(); 4].map(|()| Ok(512 << 20)));
+        assert!(["", "G", "12Q", "-1G", "1M", "nanG"].map(memory).iter().all(Result::is_err));
+        assert_eq!([list("1, 2,3"), list("1x2x3")], [Ok([1, 2, 3]), Ok([1, 2, 3])]);
+        assert!(list::<u32, 3>("1,2").is_err());
+    }
+}
