@@ -222,6 +222,11 @@ impl Gauge {
         Self { is_float: sample_type.is_float(), origin: origin + sample_type.bias() as f64, gain }
     }
 
+    /// The difference in value between readings that are one apart.
+    pub(crate) fn span(&self) -> f64 {
+        1.0 / self.gain
+    }
+
     /// The reading for `key`. It is not finite for an invalid key.
     #[inline(always)]
     pub fn read<K: Key>(&self, key: K) -> f32 {

@@ -1,8 +1,9 @@
 //! The work on one brick: gather it, encode it, measure it, and fill its octant of the parent.
 
-use glam::{USizeVec3, UVec3};
+use glam::{USizeVec3, UVec3, Vec3};
 
-use super::measure::{self, COARSE, COARSE_CELLS};
+use super::coarsen::{self, COARSE, COARSE_CELLS};
+use super::measure;
 use crate::codec::{self, seal};
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, CELLS, PLANE, SAMPLES, flat, positions};
 use crate::volume::{Node, Profile};
@@ -24,6 +25,8 @@ pub(super) struct Encoded {
 pub(super) struct Encoder<'a> {
     pub pyramid: Pyramid,
     pub sample_type: SampleType,
+    /// The spacing along each axis, over the largest.
+    pub shape: Vec3,
     pub key_step: Option<&'a Volume>,
 }
 
@@ -85,10 +88,11 @@ impl Encoder<'_> {
             if brick.level == 0 {
                 codec::ranges::of_corners(samples, is_float, ranges);
             }
-            measure::coarsen_ranges(ranges, &mut coarse_ranges);
-            node.octants = measure::octant_ranges(&coarse_ranges);
+            coarsen::coarsen_ranges(ranges, &mut coarse_ranges);
+            node.octants = coarsen::octant_ranges(&coarse_ranges);
         }
-        let mut octants = measure::octant_profiles(self.sample_type, samples, &coarse_ranges, &node.octants);
+        let mut octants =
+            measure::octant_profiles(self.sample_type, self.shape, samples, &coarse_ranges, &node.octants);
         for (profile, octant) in octants.iter_mut().zip(positions(UVec3::splat(2))) {
             if (((2 * brick.at + octant) * COARSE as u32) << brick.level).cmpge(self.pyramid.dims() - 1).any() {
                 *profile = Profile::default();

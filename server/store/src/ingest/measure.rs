@@ -1,62 +1,28 @@
-//! What is lost when a brick is replaced by its even samples: true ranges, and an error for each isovalue.
+//! How far the surface moves, at each isovalue, when a brick is replaced by its even samples.
 //!
-//! A coarse cell's displacement is its largest deviation from trilinear, over the range of its corners, and
-//! at most one cell. An octant's error in a bin is the largest displacement among the cells whose range
-//! meets the bin. Where a few cells are far worse than the rest, it is capped at half a cell: those cells
-//! are specks and thin spots, which splats show.
+//! The field's largest deviation from trilinear, over its gradient, bounds the displacement in a cell. On
+//! scans that is far too much: the deviation peaks on the shoulders of an edge, where nobody contours. So
+//! the deviation is taken where each isovalue really crosses the fine edges, along the steepest axis.
+//!
+//! An octant's error in a bin is the largest displacement of its cells, and at most one cell. Where a few
+//! cells are far worse than the rest, it is capped at half a cell: those are specks, which splats show.
 
-use glam::UVec3;
+use glam::{UVec3, Vec3};
 
-use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, CELLS, PLANE, SAMPLES, flat, positions};
+use super::coarsen::{COARSE, COARSE_CELLS, octant_rows};
+use crate::pyramid::{BRICK_SIDE, PLANE, SAMPLES, positions};
 use crate::volume::{BINS, Profile};
 use crate::{ErrorCode, Gauge, Key, SampleType};
 
-/// Coarse cells along a brick's edge.
-pub(super) const COARSE: usize = BRICK_CELLS / 2;
-pub(super) const COARSE_CELLS: usize = COARSE.pow(3);
-/// A displacement of one cell. The 512 cells of an octant then sum within 16 bits.
-const WHOLE_CELL: f32 = 127.0;
 /// Stands for an invalid sample among readings of about one, and so makes its cells deviate wholly.
 const INVALID: f32 = 1e6;
+/// The displacement that code 0 stands for. Less need not be known.
+const NEGLIGIBLE: f32 = 0.074;
 
-/// The ranges of the coarse cells, lowest keys first, from those of the fine cells.
-pub(super) fn coarsen_ranges<K: Key>(fine: &[K], coarse: &mut [K]) {
-    let (lows, highs) = coarse.split_at_mut(COARSE_CELLS);
-    fold_cells(&fine[..CELLS], K::min, lows);
-    fold_cells(&fine[CELLS..], K::max, highs);
-}
-
-fn fold_cells<K: Key>(fine: &[K], fold: impl Fn(K, K) -> K, coarse: &mut [K]) {
-    let rows = fine.as_chunks::<BRICK_CELLS>().0;
-    for (number, row) in coarse.as_chunks_mut::<COARSE>().0.iter_mut().enumerate() {
-        let first = number / COARSE * 2 * BRICK_CELLS + number % COARSE * 2;
-        let [a, b, c, d] = [0, 1, BRICK_CELLS, BRICK_CELLS + 1].map(|offset| &rows[first + offset]);
-        let folded: [K; BRICK_CELLS] = std::array::from_fn(|x| fold(fold(a[x], b[x]), fold(c[x], d[x])));
-        *row = std::array::from_fn(|x| fold(folded[2 * x], folded[2 * x + 1]));
-    }
-}
-
-/// The rows of eight coarse cells that make up `octant`.
-fn octant_rows(octant: UVec3) -> impl Iterator<Item = std::ops::Range<usize>> {
-    let first = flat(octant * 8, UVec3::splat(COARSE as u32));
-    (0..64).map(move |row| first + row / 8 * COARSE * COARSE + row % 8 * COARSE).map(|start| start..start + 8)
-}
-
-/// The lowest and highest key of each octant.
-pub(super) fn octant_ranges<K: Key>(coarse_ranges: &[K]) -> [[u64; 2]; 8] {
-    let (lows, highs) = coarse_ranges.split_at(COARSE_CELLS);
-    let mut ranges = [[0; 2]; 8];
-    for (range, octant) in ranges.iter_mut().zip(positions(UVec3::splat(2))) {
-        let low = octant_rows(octant).fold(K::MAX, |low, row| lows[row].iter().fold(low, |a, &b| a.min(b)));
-        let high = octant_rows(octant).fold(K::default(), |high, row| highs[row].iter().fold(high, |a, &b| a.max(b)));
-        *range = [low.widen(), high.widen()];
-    }
-    ranges
-}
-
-/// The error profile of each octant, in coarse cells.
+/// The error profile of each octant, in the longest side of a coarse cell. `shape` is each side over that.
 pub(super) fn octant_profiles<K: Key>(
     sample_type: SampleType,
+    shape: Vec3,
     samples: &[K],
     coarse_ranges: &[K],
     octants: &[[u64; 2]; 8],
@@ -66,89 +32,157 @@ pub(super) fn octant_profiles<K: Key>(
     let (Some(low), Some(high)) = (varied().map(|range| range[0]).min(), varied().map(|range| range[1]).max()) else {
         return profiles;
     };
-    let (low, high) = (sample_type.value(low), sample_type.value(high));
-    let displacements = displacements(samples, coarse_ranges, Gauge::new(sample_type, low, high - low));
+    let (origin, top) = (sample_type.value(low), sample_type.value(high));
+    let gauge = Gauge::new(sample_type, origin, top - origin);
+    let field = Field::new(samples, gauge, shape);
     for ((profile, octant), &[low, high]) in profiles.iter_mut().zip(positions(UVec3::splat(2))).zip(octants) {
-        if low < high {
-            *profile = Profile::spanning(sample_type.value(low), sample_type.value(high));
-            let bin = |key: K| profile.index(sample_type.value(key.widen())) as u16;
-            let mut tally = Tally::default();
-            for cell in octant_rows(octant).flatten() {
-                let (low, high) = (coarse_ranges[cell], coarse_ranges[COARSE_CELLS + cell]);
-                if low < high {
-                    tally.add(bin(low), bin(high), displacements[cell]);
-                }
-            }
-            profile.codes = std::array::from_fn(|bin| tally.code(bin).0);
+        if low >= high {
+            continue;
         }
+        *profile = Profile::spanning(sample_type.value(low), sample_type.value(high));
+        let (start, width) = profile.start_and_width();
+        let per_reading = gauge.span() / width;
+        let mut tally =
+            Tally { per_reading: per_reading as f32, at_zero: ((origin - start) / width) as f32, ..Tally::default() };
+        let bin = |key: K| profile.index(sample_type.value(key.widen())) as u8;
+        for number in octant_rows(octant).flatten() {
+            let (low, high) = (coarse_ranges[number], coarse_ranges[COARSE_CELLS + number]);
+            if low < high {
+                tally.add(&field, number, [low, high].map(|key| gauge.read(key)), [low, high].map(bin));
+            }
+        }
+        profile.codes = std::array::from_fn(|bin| tally.code(bin).0);
     }
     profiles
 }
 
-/// For each bin, the count, sum and largest of the displacements.
+/// Unlike `f32::max` and `min`, these are one instruction. Against NaN they give `b`.
+fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+fn smaller(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+/// A brick's samples as readings, and their deviations from what the even samples predict.
+struct Field {
+    readings: Vec<f32>,
+    deviations: Vec<f32>,
+    /// For each coarse cell, the largest deviation in it.
+    worst: Vec<f32>,
+    per_side: Vec3,
+}
+
+impl Field {
+    fn new<K: Key>(samples: &[K], gauge: Gauge, shape: Vec3) -> Self {
+        let finite = |reading: f32| if reading.abs() < INVALID { reading } else { INVALID };
+        let readings: Vec<f32> = samples[..SAMPLES].iter().map(|&key| finite(gauge.read(key))).collect();
+        let (planes, mut deviations) = (readings.as_chunks::<PLANE>().0, Vec::with_capacity(SAMPLES));
+        let (mut near, mut worst) = (bilinear(&planes[0]), Vec::with_capacity(COARSE_CELLS));
+        deviations.extend(planes[0].iter().zip(&near).map(|(reading, near)| reading - near));
+        for z in 0..COARSE {
+            let (middle, back, far) = (&planes[2 * z + 1], &planes[2 * z + 2], bilinear(&planes[2 * z + 2]));
+            deviations.extend((0..PLANE).map(|i| middle[i] - 0.5 * (near[i] + far[i])));
+            deviations.extend((0..PLANE).map(|i| back[i] - far[i]));
+            let three = &deviations[2 * z * PLANE..][..3 * PLANE];
+            let flat: Vec<_> = (0..PLANE)
+                .map(|i| larger(larger(three[i].abs(), three[PLANE + i].abs()), three[2 * PLANE + i].abs()))
+                .collect();
+            for rows in (0..COARSE).map(|y| &flat[2 * y * BRICK_SIDE..][..3 * BRICK_SIDE]) {
+                let column = |x: usize| larger(larger(rows[x], rows[BRICK_SIDE + x]), rows[2 * BRICK_SIDE + x]);
+                worst.extend((0..COARSE).map(|x| larger(larger(column(2 * x), column(2 * x + 1)), column(2 * x + 2))));
+            }
+            near = far;
+        }
+        Self { readings, deviations, worst, per_side: shape.recip() }
+    }
+}
+
+/// For each bin of one octant: how many cells meet it, their summed roughness, and the largest displacement.
 #[derive(Default)]
 struct Tally {
+    /// A reading lies at `at_zero + reading · per_reading`, in bins.
+    per_reading: f32,
+    at_zero: f32,
     count: [u16; BINS],
-    sum: [u16; BINS],
-    largest: [i16; BINS],
+    roughness: [u16; BINS],
+    /// The same as `largest`, rounded down to [`Self::UNIT`]s.
+    floor: [i16; BINS],
+    largest: [f32; BINS],
 }
 
 impl Tally {
+    /// The 512 cells of an octant sum within 16 bits.
+    const UNIT: f32 = 127.0;
+
+    /// Adds coarse cell `number`, whose true range is `low` to `high` and meets the bins `first` to `last`.
     #[inline]
-    fn add(&mut self, first: u16, last: u16, displacement: u8) {
+    fn add(&mut self, field: &Field, number: usize, [low, high]: [f32; 2], [first, last]: [u8; 2]) {
+        let start = 2 * (number / (COARSE * COARSE) * PLANE + number / COARSE % COARSE * BRICK_SIDE + number % COARSE);
+        let readings = &field.readings[start..][..=2 * (PLANE + BRICK_SIDE + 1)];
+        let face = |z: usize| {
+            glam::Vec4::from([0, 2, 2 * BRICK_SIDE, 2 * BRICK_SIDE + 2].map(|at| readings[2 * z * PLANE + at]))
+        };
+        let (front, back) = (face(0), face(1));
+        let (least, most, both) = (front.min(back).min_element(), front.max(back).max_element(), front + back);
+        let rise = Vec3::new(
+            both.y - both.x + both.w - both.z,
+            both.z - both.x + both.w - both.y,
+            (back - front).element_sum(),
+        );
+        let valid = if most < INVALID { 1.0 } else { 0.0 };
+        let (gradient, excess) = (valid * (rise * field.per_side).length() / 4.0, [least - low, high - most]);
+        let worst = larger(field.worst[number], larger(excess[0], excess[1]));
+        let (bound, roughness) = (smaller(worst / gradient, 1.0), smaller(worst / (valid * (most - least)), 1.0));
+
+        let (units, roughness, mut may_rise) = ((bound * Self::UNIT) as i16, (roughness * Self::UNIT) as u16, 0);
         for bin in 0..BINS {
-            let meets = u16::from((bin as u16).wrapping_sub(first) <= last - first);
-            let displacement = meets * u16::from(displacement);
-            self.count[bin] += meets;
-            self.sum[bin] += displacement;
-            self.largest[bin] = self.largest[bin].max(displacement as i16);
+            let meets = u16::from((bin as u16).wrapping_sub(first.into()) <= u16::from(last - first)).wrapping_neg();
+            self.count[bin] += meets & 1;
+            self.roughness[bin] += meets & roughness;
+            may_rise |= meets & u16::from(units > self.floor[bin]);
         }
+        if may_rise == 0 || bound <= NEGLIGIBLE {
+            return;
+        }
+        let deviations = self.deviations_at_crossings(field, start, rise.abs().max_position());
+        let corner_bins = [least, most].map(|reading| self.at_zero + reading * self.per_reading);
+        for bin in usize::from(first)..=usize::from(last) {
+            let (below, above) = (bin as f32 <= corner_bins[0], (bin + 1) as f32 >= corner_bins[1]);
+            let beyond = larger(if below { excess[0] } else { 0.0 }, if above { excess[1] } else { 0.0 });
+            // Within the corners' range, a value that no edge along this axis crosses may be anywhere.
+            let crossed = if deviations[bin] >= 0.0 || below || above { deviations[bin] } else { worst };
+            let displacement = smaller(larger(crossed, beyond) / gradient, bound);
+            self.largest[bin] = larger(self.largest[bin], displacement);
+            self.floor[bin] = (self.largest[bin] * Self::UNIT) as i16;
+        }
+    }
+
+    /// For each bin, the largest deviation where its values cross the cell's 18 edges along `axis`, or −1.
+    fn deviations_at_crossings(&self, field: &Field, start: usize, axis: usize) -> [f32; BINS] {
+        let strides = [1, BRICK_SIDE, PLANE];
+        let ([along, u, v], mut largest) = ([0, 1, 2].map(|i| strides[(axis + i) % 3]), [-1.0; BINS]);
+        for edge in 0..18 {
+            let from = start + edge % 2 * along + edge / 2 % 3 * u + edge / 6 * v;
+            let [(x0, d0), (x1, d1)] = [from, from + along]
+                .map(|at| (self.at_zero + field.readings[at] * self.per_reading, field.deviations[at]));
+            let x1 = if x1 == x0 { x0 + 1e-3 } else { x1 };
+            let (low, high, slope) = (smaller(x0, x1), larger(x0, x1), (d1 - d0) / (x1 - x0));
+            for (bin, largest) in largest.iter_mut().enumerate() {
+                let (from, to) = (larger(bin as f32, low), smaller((bin + 1) as f32, high));
+                let deviation = larger((d0 + (from - x0) * slope).abs(), (d0 + (to - x0) * slope).abs());
+                *largest = larger(if from <= to { deviation } else { -1.0 }, *largest);
+            }
+        }
+        largest
     }
 
     fn code(&self, bin: usize) -> ErrorCode {
-        // The 16 imagined good cells keep a lone speck from counting as typical.
-        let typical = 2.0 * f32::from(self.sum[bin]) / (f32::from(self.count[bin]) + 16.0);
-        ErrorCode::covering(f32::from(self.largest[bin]).min(typical.max(WHOLE_CELL / 2.0)) / WHOLE_CELL)
+        // The 16 imagined smooth cells keep a lone speck from counting as typical.
+        let typical = 2.0 * f32::from(self.roughness[bin]) / Self::UNIT / (f32::from(self.count[bin]) + 16.0);
+        ErrorCode::covering(self.largest[bin].min(typical.max(0.5)))
     }
-}
-
-/// The displacement of each coarse cell, from 0 to [`WHOLE_CELL`].
-fn displacements<K: Key>(samples: &[K], coarse_ranges: &[K], gauge: Gauge) -> Vec<u8> {
-    let finite = |reading: f32| if reading.abs() < INVALID { reading } else { INVALID };
-    let readings: Vec<f32> = samples[..SAMPLES].iter().map(|&key| finite(gauge.read(key))).collect();
-    let planes = readings.as_chunks::<PLANE>().0;
-    let larger = |a: f32, b: f32| if a > b { a } else { b };
-    let smaller = |a: f32, b: f32| if a < b { a } else { b };
-    let mut displacements = Vec::with_capacity(COARSE_CELLS);
-    let mut near = bilinear(&planes[0]);
-    for z in 0..COARSE {
-        let ([front, middle, back], far) = ([0, 1, 2].map(|i| &planes[2 * z + i]), bilinear(&planes[2 * z + 2]));
-        let deviation: [f32; PLANE] = std::array::from_fn(|i| {
-            let on_faces = larger((front[i] - near[i]).abs(), (back[i] - far[i]).abs());
-            larger(on_faces, (middle[i] - 0.5 * (near[i] + far[i])).abs())
-        });
-        for y in 0..COARSE {
-            let (top, rows) = (2 * y * BRICK_SIDE, 3 * BRICK_SIDE);
-            let (deviation, front, back) = (&deviation[top..][..rows], &front[top..][..rows], &back[top..][..rows]);
-            let (next, last) = (BRICK_SIDE, 2 * BRICK_SIDE);
-            let column = |x: usize| larger(larger(deviation[x], deviation[x + next]), deviation[x + last]);
-            let corners = |x: usize| [front[x], front[x + last], back[x], back[x + last]];
-            let worst: [f32; BRICK_SIDE] = std::array::from_fn(column);
-            let least: [f32; BRICK_SIDE] = std::array::from_fn(|x| corners(x).into_iter().fold(f32::MAX, smaller));
-            let most: [f32; BRICK_SIDE] = std::array::from_fn(|x| corners(x).into_iter().fold(f32::MIN, larger));
-            let first = (z * COARSE + y) * COARSE;
-            let (lows, highs) = (&coarse_ranges[first..][..COARSE], &coarse_ranges[COARSE_CELLS + first..][..COARSE]);
-            displacements.extend((0..COARSE).map(|x| {
-                let (low, high) = (smaller(least[2 * x], least[2 * x + 2]), larger(most[2 * x], most[2 * x + 2]));
-                let excess = larger(low - gauge.read(lows[x]), gauge.read(highs[x]) - high);
-                let worst = larger(larger(worst[2 * x], worst[2 * x + 1]), larger(worst[2 * x + 2], excess));
-                let span = if high < INVALID { high - low } else { 0.0 };
-                (smaller(worst / span, 1.0) * WHOLE_CELL) as u8
-            }));
-        }
-        near = far;
-    }
-    displacements
 }
 
 /// A plane as its even samples predict it.
@@ -168,13 +202,15 @@ fn bilinear(plane: &[f32; PLANE]) -> [f32; PLANE] {
 mod tests {
     use super::*;
     use crate::codec;
+    use crate::ingest::coarsen::{coarsen_ranges, octant_ranges};
+    use crate::pyramid::CELLS;
 
     fn code_at(iso: f64, sample: impl Fn(UVec3) -> u8) -> ErrorCode {
         let samples: Vec<u8> = positions(UVec3::splat(BRICK_SIDE as u32)).map(sample).collect();
         let (mut fine, mut coarse) = (vec![0; 2 * CELLS], vec![0; 2 * COARSE_CELLS]);
         codec::ranges::of_corners(&samples, false, &mut fine);
         coarsen_ranges(&fine, &mut coarse);
-        octant_profiles(SampleType::U8, &samples, &coarse, &octant_ranges(&coarse))[0].code(iso)
+        octant_profiles(SampleType::U8, Vec3::ONE, &samples, &coarse, &octant_ranges(&coarse))[0].code(iso)
     }
 
     #[test]
@@ -188,5 +224,14 @@ mod tests {
     fn noise_at_other_values_does_not_count() {
         let sample = |at: UVec3| if at.z < 4 { (at.x % 2 * 9) as u8 } else { (at.z.min(20) * 12 - 36) as u8 };
         assert_eq!((code_at(4.5, sample), code_at(100.5, sample)), (ErrorCode(15), ErrorCode(0)));
+    }
+
+    #[test]
+    fn a_sharp_edge_errs_by_its_true_displacement_at_each_value() {
+        // The samples step from 0 to 255 between z = 4 and 5. The even ones spread that from 4 to 6.
+        let step = |at: UVec3| if at.z > 4 { 255 } else { 0 };
+        for (iso, cells) in [(40.0, 40.0 / 510.0), (120.0, 120.0 / 510.0), (250.0, 250.0 / 510.0)] {
+            assert!((cells..1.45 * cells).contains(&code_at(iso, step).cells()), "{iso}");
+        }
     }
 }

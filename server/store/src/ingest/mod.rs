@@ -5,6 +5,7 @@
 
 mod brick;
 mod buffer;
+mod coarsen;
 mod measure;
 mod plan;
 mod slabs;
@@ -158,8 +159,9 @@ impl Run<'_> {
         let (mut volumes, mut done) = (Vec::new(), 0);
         for (number, (spec, &field)) in self.store.fields().iter().zip(fields).enumerate() {
             let key_step = key_step.as_ref().map(|key_step| self.store.volume_of(key_step, number)).transpose()?;
-            let pyramid = Pyramid::new(self.store.grid().dims);
-            let encoder = Encoder { pyramid, sample_type: spec.dtype, key_step: key_step.as_deref() };
+            let (pyramid, spacing) = (Pyramid::new(self.store.grid().dims), self.store.grid().spacing());
+            let shape = (spacing / spacing.max_element()).as_vec3().max(glam::Vec3::splat(1e-6));
+            let encoder = Encoder { pyramid, sample_type: spec.dtype, shape, key_step: key_step.as_deref() };
             let mut read = |first_plane: usize, bytes: &mut [u8]| {
                 source.read(step, field, first_plane, bytes)?;
                 done += bytes.len() as u64;

@@ -59,6 +59,12 @@ impl Profile {
         (self.place << 52 >> 52) as i32
     }
 
+    /// The value at which its first bin starts, and the width of a bin.
+    pub fn start_and_width(&self) -> (f64, f64) {
+        let width = 2f64.powi(self.exponent());
+        (self.first() as f64 * width, width)
+    }
+
     /// Which of its bins `value` is in. Others give a number outside `0..BINS`.
     #[inline]
     pub fn index(&self, value: f64) -> i64 {
