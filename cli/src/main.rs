@@ -61,6 +61,8 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    #[cfg(all(target_os = "linux", feature = "client"))]
+    quieten_wayland_probe();
     let Arguments { command, log } = Arguments::parse();
     start_logging(log);
     let result = match command {
@@ -90,6 +92,18 @@ fn main() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+/// Graphics drivers look for Wayland even with no window, and its library prints an error if this is unset.
+#[cfg(all(target_os = "linux", feature = "client"))]
+fn quieten_wayland_probe() {
+    if std::env::var_os("XDG_RUNTIME_DIR").is_none() {
+        // SAFETY: this is the first thing that the process does, so there is no other thread.
+        #[allow(unsafe_code)]
+        unsafe {
+            std::env::set_var("XDG_RUNTIME_DIR", "/nonexistent");
+        }
+    }
 }
 
 /// Logs our own crates at `level`. The libraries' messages could hold a URL with its token, so they stay off.

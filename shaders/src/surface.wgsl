@@ -12,6 +12,8 @@ struct View {
     focal_px: f32,
     // Half a splat's side, in cells.
     splat_half_width: f32,
+    // -1 if the volume's affine mirrors, which swaps the triangles' sides, and otherwise 1.
+    handedness: f32,
 }
 
 @group(0) @binding(0) var<uniform> view: View;
@@ -39,7 +41,9 @@ fn place(position: vec3<f32>, normal: vec2<u32>) -> Varying {
 
 @vertex
 fn triangle_vertex(@location(0) position: vec3<f32>, @location(1) normal: vec2<u32>) -> Varying {
-    return place(position, normal);
+    var out = place(position, normal);
+    out.normal *= view.handedness;
+    return out;
 }
 
 @vertex
@@ -50,6 +54,8 @@ fn splat_vertex(
     @location(2) size: f32,
 ) -> Varying {
     var out = place(position, normal);
+    // A splat's normal has no side of its own, and its square always faces the eye.
+    out.normal *= select(1.0, -1.0, dot(out.normal, out.ray) > 0.0);
     // At least half a pixel, so that a splat never falls between pixel centres.
     let reach = max(view.splat_half_width * size * view.focal_px, 0.5 * out.clip.w);
     let side = vec2(f32(corner & 1u), f32(corner >> 1u)) * 2.0 - 1.0;
@@ -58,15 +64,15 @@ fn splat_vertex(
 }
 
 // Both sides are lit alike, since the surface is open at the volume's box and the eye may be inside.
-fn shade(in: Varying) -> vec4<f32> {
+fn shade(in: Varying, is_front: bool) -> vec4<f32> {
     let to_eye = -normalize(in.ray);
-    let turned = in.normal * select(1.0, -1.0, dot(in.normal, to_eye) < 0.0);
+    let turned = in.normal * select(-1.0, 1.0, is_front);
     // Opposite normals can cancel between two vertices.
     let normal = normalize(turned + 1e-4 * to_eye);
     let key = vec3(-0.42, 0.57, 0.71);
     let fill = vec3(0.80, -0.36, 0.48);
     let light = vec3(0.035, 0.04, 0.055)
-        + vec3(0.20) * dot(normal, to_eye)
+        + vec3(0.20) * max(dot(normal, to_eye), 0.0)
         + vec3(0.78, 0.74, 0.68) * max(dot(normal, key), 0.0)
         + vec3(0.08, 0.12, 0.20) * max(dot(normal, fill), 0.0);
     let highlight = 0.12 * pow(max(dot(normal, normalize(key + to_eye)), 1e-6), 32.0);
@@ -75,8 +81,8 @@ fn shade(in: Varying) -> vec4<f32> {
 }
 
 @fragment
-fn colour(in: Varying) -> @location(0) vec4<f32> {
-    return shade(in);
+fn colour(in: Varying, @builtin(front_facing) is_front: bool) -> @location(0) vec4<f32> {
+    return shade(in, is_front);
 }
 
 struct ColourAndDepth {
@@ -86,6 +92,6 @@ struct ColourAndDepth {
 }
 
 @fragment
-fn colour_and_depth(in: Varying) -> ColourAndDepth {
-    return ColourAndDepth(shade(in), bitcast<u32>(-in.ray.z));
+fn colour_and_depth(in: Varying, @builtin(front_facing) is_front: bool) -> ColourAndDepth {
+    return ColourAndDepth(shade(in, is_front), bitcast<u32>(-in.ray.z));
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use isostream_client::{Player, ViewKeys, has_display};
-use isostream_store::input::{DEMO_ISO, demo};
+use isostream_store::input::{DEMO_EYE, DEMO_ISO, demo};
 
 use super::local::Local;
 use crate::output;
@@ -17,7 +17,7 @@ pub struct Arguments {
 
 pub fn run(Arguments { png }: Arguments) -> anyhow::Result<()> {
     let local = Local::of(demo(), "gyroid", "Generating")?;
-    let keys = ViewKeys { iso: Some(DEMO_ISO), ..ViewKeys::default() };
+    let keys = ViewKeys { iso: Some(DEMO_ISO), eye: Some(DEMO_EYE), ..ViewKeys::default() };
     let Some(png) = png.or_else(|| (!has_display()).then(|| "isostream-demo.png".into())) else {
         return Ok(isostream_client::view(&local.url, &keys)?);
     };

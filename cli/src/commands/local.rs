@@ -32,10 +32,30 @@ impl Local {
     /// Ingests `source` into a temporary store called `name`, and serves that.
     pub fn of(source: Box<dyn Source>, name: &str, verb: &'static str) -> anyhow::Result<Self> {
         let folder = TempDir::with_prefix("isostream-").context("cannot make a temporary folder. Set TMPDIR")?;
+        #[cfg(unix)]
+        remove_on_signal(folder.path().into())?;
         let store = folder.path().join(format!("{name}.isostore"));
         with_bar(verb, |progress| ingest(vec![source], &store, &Options::default(), progress))?;
         Ok(Self { url: serve(&store)?, _folder: Some(folder) })
     }
+}
+
+/// Ctrl-C is a usual way to leave the viewer, and would leave a store as large as the data behind.
+#[cfg(unix)]
+fn remove_on_signal(folder: std::path::PathBuf) -> anyhow::Result<()> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let [interrupt, terminate] =
+        [SignalKind::interrupt(), SignalKind::terminate()].map(|kind| runtime.block_on(async { signal(kind) }));
+    let (mut interrupt, mut terminate) = (interrupt?, terminate?);
+    std::thread::Builder::new().name("signals".into()).spawn(move || {
+        let code = runtime.block_on(async {
+            tokio::select! { _ = interrupt.recv() => 130, _ = terminate.recv() => 143 }
+        });
+        std::fs::remove_dir_all(folder).ok();
+        std::process::exit(code);
+    })?;
+    Ok(())
 }
 
 fn serve(path: &Path) -> anyhow::Result<String> {

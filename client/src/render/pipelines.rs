@@ -18,6 +18,8 @@ pub(super) struct Uniforms {
     pixel: [f32; 2],
     focal_px: f32,
     splat_half_width: f32,
+    handedness: f32,
+    padding: [f32; 3],
 }
 
 impl Uniforms {
@@ -35,6 +37,8 @@ impl Uniforms {
             pixel: [width, height].map(|side| (2.0 / side) as f32),
             focal_px: projection.focal_px as f32,
             splat_half_width: SPLAT_HALF_WIDTH,
+            handedness: projection.screen_from_offset.determinant().signum() as f32,
+            padding: [0.0; 3],
         }
     }
 }

@@ -136,7 +136,7 @@ impl Viewer {
             }
         }
         if response.hovered() && (wheel != 0.0 || pinch != 1.0) {
-            orbit::zoom(camera, f64::from((wheel / 250.0).exp() * pinch), grid);
+            orbit::zoom(camera, f64::from((wheel / 400.0).exp() * pinch), grid);
         }
     }
 

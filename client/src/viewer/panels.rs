@@ -78,8 +78,7 @@ pub(super) fn time(ui: &mut Ui, state: &mut State) {
     ui.horizontal(|ui| {
         label(ui, "");
         let pressed = !ui.ctx().egui_wants_keyboard_input() && ui.input(|input| input.key_pressed(egui::Key::Space));
-        let button =
-            egui::Button::new(if playback.is_playing { "⏸ Pause" } else { "▶ Play" }).min_size([72.0, 0.0].into());
+        let button = egui::Button::new(if playback.is_playing { "Pause" } else { "Play" }).min_size([72.0, 0.0].into());
         if ui.add_enabled(state.dataset.steps > 1, button).on_hover_text("Space").clicked() || pressed {
             (playback.is_playing, playback.follows_newest) = (!playback.is_playing && state.dataset.steps > 1, false);
         }

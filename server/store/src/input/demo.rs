@@ -12,13 +12,17 @@ use crate::SampleType;
 
 /// The isovalue of the walls' surface.
 pub const DEMO_ISO: f64 = 128.5;
+/// A camera position from which the ball fills the picture.
+pub const DEMO_EYE: [f64; 3] = [610.0, 130.0, 350.0];
 
 const SIDE: u32 = 257;
 const STEPS: usize = 12;
 /// Periods of the gyroid across the volume.
-const PERIODS: f32 = 4.5;
+const PERIODS: f32 = 4.0;
+/// The walls hold the gyroid's values from minus this to this.
+const WALL: f32 = 0.42;
 /// The change of value over one sample, across a wall's surface.
-const SLOPE: f32 = 16.0;
+const SLOPE: f32 = 24.0;
 
 /// The demo data set.
 pub fn demo() -> Box<dyn Source> {
@@ -31,9 +35,9 @@ pub fn demo() -> Box<dyn Source> {
         let gyroid = sin_x * cos_y + sin_y * cos_z + sin_z * cos_x;
         // Each of these is roughly the depth inside a solid, in samples.
         let (offset, radius) = (at.as_vec3() - (SIDE / 2) as f32, (SIDE / 2) as f32);
-        let wall = (0.33 - gyroid.abs()) * SIDE as f32 / (1.5 * TAU * PERIODS);
-        let ball = 0.96 * radius - offset.length();
-        let bite = offset.distance(Vec3::new(0.62, 0.18, 0.58) * radius) - 0.6 * radius;
+        let wall = (WALL - gyroid * gyroid / WALL) / 2.0 * SIDE as f32 / (1.5 * TAU * PERIODS);
+        let ball = 0.98 * radius - offset.length();
+        let bite = offset.distance(Vec3::new(0.55, 0.5, 0.55) * radius) - 0.7 * radius;
         f64::from(DEMO_ISO as f32 + SLOPE * rounded_min(rounded_min(ball, bite), wall))
     };
     let mut source = Generated::new(Grid::unit([SIDE; 3]), SampleType::U8, STEPS, sample);
@@ -44,6 +48,6 @@ pub fn demo() -> Box<dyn Source> {
 
 /// The intersection of two solids, with its edge rounded over a few samples.
 fn rounded_min(a: f32, b: f32) -> f32 {
-    const WIDTH: f32 = 4.0;
+    const WIDTH: f32 = 6.0;
     a.min(b) - (WIDTH - (a - b).abs()).max(0.0).powi(2) / (4.0 * WIDTH)
 }

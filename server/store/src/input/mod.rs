@@ -14,7 +14,7 @@ use std::time::UNIX_EPOCH;
 
 use isostream_protocol::Grid;
 
-pub use demo::{DEMO_ISO, demo};
+pub use demo::{DEMO_EYE, DEMO_ISO, demo};
 pub use generated::Generated;
 pub use raw::RawLayout;
 

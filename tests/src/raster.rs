@@ -1,0 +1,85 @@
+//! A plain depth renderer in double precision, which shares no code with the masks or the shaders.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use glam::{DVec2, DVec3, Vec3};
+use isostream_extract::{ChunkKey, Drawn, EncodedBatch, Sink};
+use isostream_protocol::chunk::{Splat, Triangulator};
+use isostream_protocol::{Camera, Grid};
+
+/// Triangles in index space, and splats.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Geometry {
+    pub triangles: Vec<[Vec3; 3]>,
+    pub splats: Vec<Splat>,
+}
+
+/// Stands in for a client: it decodes and keeps all that it is sent.
+#[derive(Default)]
+pub struct Receiver(Mutex<HashMap<ChunkKey, Geometry>>);
+
+impl Receiver {
+    /// What a client would draw.
+    pub fn geometry(&self, drawn: &Drawn) -> Geometry {
+        let held = self.0.lock().unwrap();
+        let chunks = || drawn.chunks.iter().map(|key| &held[key]);
+        Geometry {
+            triangles: chunks().flat_map(|chunk| chunk.triangles.clone()).collect(),
+            splats: chunks().flat_map(|chunk| chunk.splats.clone()).collect(),
+        }
+    }
+}
+
+impl Sink for Receiver {
+    fn claim(&self, key: ChunkKey) -> bool {
+        let mut held = self.0.lock().unwrap();
+        !held.contains_key(&key) && held.insert(key, Geometry::default()).is_none()
+    }
+
+    fn send(&self, encoded: EncodedBatch) {
+        let batch = encoded.batch.decode(&mut Triangulator::default()).unwrap();
+        for (key, span) in encoded.keys.into_iter().zip(batch.chunks) {
+            let corners = |triangle: &[u16; 3]| triangle.map(|i| batch.mesh.vertices[usize::from(i)].position.into());
+            let triangles = &batch.mesh.triangles[span.triangles.start as usize..span.triangles.end as usize];
+            let splats = batch.splats[span.splats.start as usize..span.splats.end as usize].to_vec();
+            self.0.lock().unwrap().insert(key, Geometry { triangles: triangles.iter().map(corners).collect(), splats });
+        }
+    }
+
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+}
+
+/// The depth of `triangles` at each pixel's centre in world units, top row first, by casting its ray.
+pub fn depth_image(triangles: &[[Vec3; 3]], grid: &Grid, camera: &Camera) -> Vec<f64> {
+    let ([width, height], [right, up, forward]) = (camera.size.map(|side| side as usize), camera.axes());
+    let (affine, projection) = (grid.affine(), camera.projection(grid));
+    let (near, centre) = (projection.near * projection.unit, DVec2::new(width as f64, height as f64) / 2.0);
+    let mut depths = vec![f64::INFINITY; width * height];
+    for triangle in triangles {
+        let [p, q, r] = triangle.map(|corner| {
+            let offset = affine.transform_point3(corner.as_dvec3()) - DVec3::from(camera.eye);
+            DVec3::new(offset.dot(right) * camera.focal_px(), -offset.dot(up) * camera.focal_px(), offset.dot(forward))
+        });
+        if p.max(q).max(r).z < near {
+            continue;
+        }
+        let [a, b, c] = [p, q, r].map(|corner| corner.truncate() / corner.z + centre);
+        let in_front = p.min(q).min(r).z > 0.0;
+        let (low, high) = if in_front { (a.min(b).min(c), a.max(b).max(c) + 1.0) } else { (DVec2::ZERO, DVec2::MAX) };
+        let (sides, volume) = ([q.cross(r), r.cross(p), p.cross(q)], p.dot(q.cross(r)));
+        for y in low.y as usize..(high.y as usize).min(height) {
+            for x in low.x as usize..(high.x as usize).min(width) {
+                let ray = (DVec2::new(x as f64, y as f64) + 0.5 - centre).extend(1.0);
+                let weights = DVec3::from(sides.map(|side| side.dot(ray) / volume));
+                let depth = 1.0 / weights.element_sum();
+                if weights.min_element() >= 0.0 && depth >= near {
+                    depths[y * width + x] = depths[y * width + x].min(depth);
+                }
+            }
+        }
+    }
+    depths
+}
