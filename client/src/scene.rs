@@ -55,6 +55,7 @@ impl Holdings {
 
     pub fn insert(&mut self, id: u64, mut batch: DecodedBatch) {
         self.evict(id);
+        batch.splats.shrink_to_fit();
         batch.mesh.vertices.shrink_to_fit();
         batch.mesh.triangles.shrink_to_fit();
         self.bytes += size(&batch);

@@ -32,6 +32,7 @@ impl Grid {
     }
 
     /// The index of the last sample, which is the far corner of the volume's box.
+    #[inline]
     pub fn last(&self) -> UVec3 {
         UVec3::from(self.dims).saturating_sub(UVec3::ONE)
     }

@@ -30,6 +30,8 @@ const HAS_HOLES: u8 = 8;
 pub struct Batch {
     last: [u32; 3],
     precision: Precision,
+    /// How many triangles it has before clipping, so that a decoder can allocate once.
+    triangles: u32,
     streams: [ByteBuf; STREAMS],
 }
 
@@ -54,6 +56,8 @@ pub struct BatchWriter {
     last: UVec3,
     precision: Precision,
     streams: [Vec<u8>; STREAMS],
+    /// One coordinate of a chunk's normals, after a zero.
+    levels: Vec<u8>,
     vertices: usize,
     triangles: usize,
     splats: usize,
@@ -62,7 +66,7 @@ pub struct BatchWriter {
 impl BatchWriter {
     /// An empty batch for a volume whose box ends at `last`.
     pub fn new(last: UVec3, precision: Precision) -> Self {
-        Self { last, precision, streams: Default::default(), vertices: 0, triangles: 0, splats: 0 }
+        Self { last, precision, streams: Default::default(), levels: Vec::new(), vertices: 0, triangles: 0, splats: 0 }
     }
 
     /// Whether it should be sent now. Until then, any further chunk fits within the limits.
@@ -100,9 +104,11 @@ impl BatchWriter {
         let steps = normal_steps(self.precision);
         for (coordinate, stream) in [NORMALS_U, NORMALS_V].into_iter().enumerate() {
             let level = |normal: &Normal| ((u32::from(normal.0[coordinate]) * steps + 32768) >> 16) as u8;
-            let pairs = chunk.normals.iter().zip(chunk.normals.iter().skip(1));
-            self.streams[stream].extend(chunk.normals.first().map(level));
-            self.streams[stream].extend(pairs.map(|(before, normal)| level(normal).wrapping_sub(level(before))));
+            self.levels.clear();
+            self.levels.push(0);
+            self.levels.extend(chunk.normals.iter().map(level));
+            self.streams[stream]
+                .extend(self.levels.iter().zip(&self.levels[1..]).map(|(before, now)| now.wrapping_sub(*before)));
         }
 
         let mut next = 0;
@@ -119,7 +125,12 @@ impl BatchWriter {
         let compress = |stream: Vec<u8>| {
             ZSTD.with_borrow_mut(|zstd| zstd.compress(&stream)).expect("zstd compresses any bytes into memory").into()
         };
-        Batch { last: self.last.into(), precision: self.precision, streams: self.streams.map(compress) }
+        Batch {
+            last: self.last.into(),
+            precision: self.precision,
+            triangles: self.triangles as u32,
+            streams: self.streams.map(compress),
+        }
     }
 }
 
@@ -167,8 +178,8 @@ impl Batch {
         let (last, mut decoded) = (UVec3::from(self.last), DecodedBatch::default());
         let expected = plain[NORMALS_U].len().min(limits::BATCH_VERTICES);
         decoded.mesh.vertices.reserve(expected);
-        decoded.mesh.triangles.reserve(2 * expected);
-        let (mut crossings, mut normals) = (Vec::new(), Vec::new());
+        decoded.mesh.triangles.reserve((self.triangles as usize).min(3 * expected));
+        let (mut crossings, mut normals, simd) = (Vec::new(), Vec::new(), triangulator.simd);
         while !streams.rest[HEADS].is_empty() {
             let head = Head::from_bytes(streams.take(HEADS, HEAD_BYTES)?)?;
             let inside = streams.point_bits(&head.frame)?;
@@ -185,7 +196,10 @@ impl Batch {
 
             let (first_triangle, first_splat) = (mesh.triangles.len() as u32, splats.len() as u32);
             let vertices = crossings.iter().copied().zip(normals.iter().copied());
-            mesh.append(&head.frame, topology, vertices, self.precision, last);
+            simd.run(
+                #[inline(always)]
+                || mesh.append(&head.frame, topology, vertices, self.precision, last),
+            );
             let (cells, mut next) = (head.frame.splat_cells(), 0);
             for &normal in &normals[topology.edges.len()..] {
                 let cell = streams.splat_cell(next)?;
@@ -229,7 +243,12 @@ impl<'a> Streams<'a> {
         let bytes = self.take(POSITIONS, (count * self.precision.position_bits() as usize).div_ceil(8))?;
         out.clear();
         match self.precision {
-            Precision::Low => out.extend(bytes.iter().flat_map(|&b| [u16::from(b) << 12, u16::from(b >> 4) << 12])),
+            Precision::Low => {
+                out.resize(2 * bytes.len(), 0);
+                for (pair, &byte) in out.as_chunks_mut().0.iter_mut().zip(bytes) {
+                    *pair = [u16::from(byte) << 12, u16::from(byte >> 4) << 12];
+                }
+            }
             Precision::Medium => out.extend(bytes.iter().map(|&byte| u16::from(byte) << 8)),
             Precision::High => out.extend(bytes.as_chunks().0.iter().map(|&pair| u16::from_le_bytes(pair))),
         }

@@ -15,9 +15,15 @@ type CellEdge = (Corner, Corner);
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(32))]
 pub(crate) struct Case {
-    pub corners: [u16; 15],
-    /// How many of `corners` are used.
-    pub count: u16,
+    /// Up to 15 corners. The last word says how many.
+    pub words: [u16; 16],
+}
+
+impl Case {
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.words[15].into()
+    }
 }
 
 /// Indexed by `shape << 8 | inside corners`. Shape bit 0 says `a == b`, and bit 1 says `b == c`.
@@ -41,8 +47,8 @@ fn derive(shape: u8, inside: u8) -> Case {
         }
         for (low, high) in triangulate(&ring, &faces).1.into_iter().flatten() {
             let [a, b, c] = [0, 1, 2].map(|bit| u32::from(low >> bit & 1));
-            case.corners[usize::from(case.count)] = edge_number(a, b, c, (low ^ high).ilog2());
-            case.count += 1;
+            case.words[case.count()] = edge_number(a, b, c, (low ^ high).ilog2());
+            case.words[15] += 1;
         }
     }
     case
@@ -115,7 +121,7 @@ mod tests {
                     }
                 }
             }
-            assert_eq!(case.corners[..usize::from(case.count)].iter().copied().collect::<BTreeSet<_>>(), crossed);
+            assert_eq!(case.words[..case.count()].iter().copied().collect::<BTreeSet<_>>(), crossed);
         }
     }
 

@@ -14,10 +14,19 @@ pub(super) fn crosses(frame: &Frame, last: UVec3) -> bool {
     frame.bounds().1.as_i64vec3().cmpgt(last.as_i64vec3()).any()
 }
 
-/// Clips the triangles from `first` on.
-pub(super) fn clip(mesh: &mut Mesh, first: usize, last: Vec3) {
+/// Clips the triangles from `first` on, which use the vertices from `first_vertex` on.
+pub(super) fn clip(mesh: &mut Mesh, first: usize, first_vertex: usize, last: Vec3) {
     let (mut polygon, mut kept) = (Vec::new(), Vec::new());
+    let is_inner: Vec<bool> =
+        mesh.vertices[first_vertex..].iter().map(|v| Vec3::from(v.position).cmplt(last).all()).collect();
+    if !is_inner.contains(&false) {
+        return;
+    }
     for triangle in mesh.triangles.split_off(first) {
+        if triangle.iter().all(|&vertex| is_inner[usize::from(vertex) - first_vertex]) {
+            mesh.triangles.push(triangle);
+            continue;
+        }
         let [p, q, r] = triangle.map(|vertex| Vec3::from(mesh.vertices[usize::from(vertex)].position));
         if p.min(q).min(r).cmpge(last).any() {
             continue;
@@ -65,7 +74,7 @@ mod tests {
         let corners = [[0.0, 0.0, 1.0], [4.0, 0.0, 1.0], [0.0, 4.0, 1.0]];
         let vertices = corners.map(|position| Vertex { position, ..Vertex::default() }).to_vec();
         let mut mesh = Mesh { vertices, triangles: vec![[0, 1, 2]] };
-        clip(&mut mesh, 0, Vec3::new(3.0, 2.0, 5.0));
+        clip(&mut mesh, 0, 0, Vec3::new(3.0, 2.0, 5.0));
         let area = |triangle: &[u16; 3]| {
             let [p, q, r] = triangle.map(|vertex| Vec3::from(mesh.vertices[usize::from(vertex)].position));
             (q - p).cross(r - p).z / 2.0

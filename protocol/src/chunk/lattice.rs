@@ -22,30 +22,35 @@ pub struct Frame {
 
 impl Frame {
     /// The lattice with `cells` cells an edge in the ordered tetrahedron `corners`.
+    #[inline]
     pub fn new(corners: [IVec3; 4], cells: u8) -> Self {
         let steps = [0, 1, 2].map(|i| (corners[i + 1] - corners[i]) >> cells.trailing_zeros());
         Self { origin: corners[0], steps, cells }
     }
 
     /// The number of its points.
+    #[inline]
     pub fn points(&self) -> usize {
         let n = usize::from(self.cells);
         (n + 1) * (n + 2) * (n + 3) / 6
     }
 
     /// Whether A, B, C are left-handed.
+    #[inline]
     pub fn is_mirrored(&self) -> bool {
         let [a, b, c] = self.steps.map(|step| step.as_i64vec3());
         a.cross(b).dot(c) < 0
     }
 
     /// The vector along an edge of each kind, indexed by [`Edge::kind`].
+    #[inline]
     pub fn edge_vectors(&self) -> [IVec3; 8] {
         let [a, b, c] = self.steps;
         [IVec3::ZERO, a, b, a + b, c, a + c, b + c, a + b + c]
     }
 
     /// The lowest and highest corner of its bounding box.
+    #[inline]
     pub fn bounds(&self) -> (IVec3, IVec3) {
         let ([_, a, _, ab, .., abc], n) = (self.edge_vectors(), i32::from(self.cells));
         let (low, high) = (a.min(ab).min(abc).min(IVec3::ZERO), a.max(ab).max(abc).max(IVec3::ZERO));
@@ -85,11 +90,13 @@ pub(crate) type Rows = [[u32; MAX_CELLS + 2]; MAX_CELLS + 2];
 
 impl PointBits {
     /// How many bits are set.
+    #[inline]
     pub fn count(&self) -> usize {
         self.0.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word).count_ones() as usize).sum()
     }
 
     /// Clears the bits from `points` on.
+    #[inline]
     pub fn truncate(&mut self, points: usize) {
         self.0[points / 8] &= (1 << (points % 8)) - 1;
         self.0[points / 8 + 1..].fill(0);
@@ -118,12 +125,13 @@ impl PointBits {
         self
     }
 
+    #[inline(always)]
     pub(crate) fn unpack(&self, cells: usize, rows: &mut Rows) {
-        let mut at = 0;
-        for (c, plane) in rows.iter_mut().enumerate().take(cells + 1) {
-            for (b, row) in plane.iter_mut().enumerate().take(cells + 1).skip(c) {
-                let length = cells + 1 - b;
-                let word = u32::from_le_bytes(*self.0[at / 8..].first_chunk().expect("rows end before the padding"));
+        let (cells, mut at) = (cells.min(MAX_CELLS), 0);
+        for (c, plane) in rows[..=cells].iter_mut().enumerate() {
+            for (b, row) in (c..).zip(&mut plane[c..=cells]) {
+                let (length, byte) = (cells + 1 - b, (at / 8).min(124));
+                let word = u32::from_le_bytes([self.0[byte], self.0[byte + 1], self.0[byte + 2], self.0[byte + 3]]);
                 *row = (word >> (at % 8) & ((1 << length) - 1)) << b;
                 at += length;
             }

@@ -107,7 +107,7 @@ impl Mesh {
     ///
     /// `vertices` gives each edge's crossing, in 65,536ths from its start, and its normal. The caller keeps
     /// the total of [`Self::vertex_bound`] within 16 bits.
-    #[inline]
+    #[inline(always)]
     pub fn append(
         &mut self,
         frame: &Frame,
@@ -120,16 +120,19 @@ impl Mesh {
         let (origin, along) = (frame.origin.as_vec3a(), frame.edge_vectors().map(|vector| vector.as_vec3a()));
         let dropped = 16 - precision.position_bits();
         let scale = 1.0 / (1u32 << precision.position_bits()) as f32;
-        self.vertices.extend(topology.edges.iter().zip(vertices).map(|(edge, (crossing, normal))| {
+        self.vertices.resize(usize::from(base) + topology.edges.len(), Vertex::default());
+        for ((vertex, edge), (crossing, normal)) in
+            self.vertices[base.into()..].iter_mut().zip(topology.edges).zip(vertices)
+        {
             let start: Vec3A =
                 origin + along[1] * f32::from(edge.a) + along[2] * f32::from(edge.b) + along[4] * f32::from(edge.c);
             let share = (f32::from(crossing >> dropped) + 0.5) * scale;
-            Vertex { position: (start + along[usize::from(edge.kind & 7)] * share).into(), normal }
-        }));
+            *vertex = Vertex { position: (start + along[usize::from(edge.kind & 7)] * share).into(), normal };
+        }
         self.triangles.extend_from_slice(topology.triangles);
         self.triangles[first_triangle..].as_flattened_mut().iter_mut().for_each(|vertex| *vertex += base);
         if clip::crosses(frame, last) {
-            clip::clip(self, first_triangle, last.as_vec3());
+            clip::clip(self, first_triangle, base.into(), last.as_vec3());
         }
     }
 }

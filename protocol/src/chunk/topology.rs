@@ -3,6 +3,7 @@
 use super::cases::{CASES, edge_number};
 use super::lattice::Rows;
 use super::{Edge, Frame, MAX_POINTS, PointBits};
+use crate::Simd;
 
 /// A chunk's connectivity. Each crossed edge is one vertex.
 #[derive(Clone, Copy, Debug)]
@@ -14,27 +15,30 @@ pub struct Topology<'a> {
 }
 
 const MAX_EDGES: usize = (3 * MAX_POINTS).next_power_of_two();
+const MAX_CELLS: usize = MAX_POINTS.next_power_of_two();
 const MAX_CORNERS: usize = (15 * MAX_POINTS).next_power_of_two();
+/// The lists are written a few entries past their ends, which spares branches that no CPU could predict.
+const SLACK: usize = 64;
 
 /// Reusable buffers for triangulating chunks.
 pub struct Triangulator {
+    pub(super) simd: Simd,
     inside: Rows,
     valid: Rows,
+    /// Each crossed edge as `c << 11 | b << 6 | bit`, and each crossed cell likewise.
+    crossed: Box<[u16; MAX_EDGES + SLACK]>,
+    active: Box<[u16; MAX_CELLS + SLACK]>,
+    /// The four rows of corners of each row of cells, by `c << 5 | b`.
+    corner_rows: Box<[[u64; 2]; 512]>,
     edges: Box<[Edge; MAX_EDGES]>,
-    corners: Box<[u16; MAX_CORNERS + 16]>,
+    corners: Box<[u16; MAX_CORNERS + SLACK]>,
     /// Holds stale entries for the edges that are not crossed, which no triangle uses.
     vertex_of_edge: Box<[u16; 1 << 16]>,
 }
 
 impl Default for Triangulator {
     fn default() -> Self {
-        Self {
-            inside: Rows::default(),
-            valid: Rows::default(),
-            edges: zeroed(),
-            corners: zeroed(),
-            vertex_of_edge: zeroed(),
-        }
+        Self::new(Simd::chosen())
     }
 }
 
@@ -43,78 +47,133 @@ fn zeroed<T: Copy + Default, const N: usize>() -> Box<[T; N]> {
 }
 
 impl Triangulator {
+    /// A triangulator that uses `simd`.
+    pub fn new(simd: Simd) -> Self {
+        Self {
+            simd,
+            inside: Rows::default(),
+            valid: Rows::default(),
+            crossed: zeroed(),
+            active: zeroed(),
+            corner_rows: zeroed(),
+            edges: zeroed(),
+            corners: zeroed(),
+            vertex_of_edge: zeroed(),
+        }
+    }
+
     /// Triangulates any signs. With `valid`, edges and cells that touch a point outside it are left out.
     pub fn run(&mut self, frame: &Frame, inside: &PointBits, valid: Option<&PointBits>) -> Topology<'_> {
-        let cells = usize::from(frame.cells);
-        inside.unpack(cells, &mut self.inside);
-        let (edges, corners) = match valid {
-            Some(valid) => {
-                valid.unpack(cells, &mut self.valid);
-                self.scan::<true>(cells)
-            }
-            None => self.scan::<false>(cells),
-        };
-        let triangles = self.corners[..corners].as_chunks_mut::<3>().0;
-        let (second, third) = if frame.is_mirrored() { (2, 1) } else { (1, 2) };
-        for triangle in triangles.iter_mut() {
-            *triangle = [0, second, third].map(|i| self.vertex_of_edge[usize::from(triangle[i])]);
-        }
-        Topology { edges: &self.edges[..edges], triangles }
+        let (edges, corners) = self.simd.run(
+            #[inline(always)]
+            || {
+                let cells = usize::from(frame.cells);
+                inside.unpack(cells, &mut self.inside);
+                let (edges, active) = if let Some(valid) = valid {
+                    valid.unpack(cells, &mut self.valid);
+                    self.scan::<true>(cells)
+                } else {
+                    self.scan::<false>(cells)
+                };
+                self.number_edges(edges);
+                (edges, self.connect(active, frame.is_mirrored()))
+            },
+        );
+        Topology { edges: &self.edges[..edges], triangles: self.corners[..corners].as_chunks().0 }
     }
 
-    /// Lists crossed edges, and triangle corners by edge number. Returns how many of each.
+    /// Lists the crossed edges and the crossed cells, and returns how many of each.
+    #[inline(always)]
     fn scan<const HOLES: bool>(&mut self, cells: usize) -> (usize, usize) {
-        let cases = &*CASES;
-        let (mut edges, mut corners) = (0, 0);
+        let (cells, mut mixed, mut rows) = (cells.min(16), [0u16; 256], 0);
         for c in 0..cells {
             for b in c..=cells {
-                let points = (2u32 << cells) - (1 << b);
                 let [here, up, over, both] = cell_rows(&self.inside, b, c);
-                let any = here | up | over | both;
-                if any == 0 || here & up & over & both == points {
-                    continue;
-                }
-                let starts = points >> 1 & points;
-                let mut crossed = crossings(&self.inside, b, c, points, |from, to| from ^ to);
-                let all = here & up & over & both;
-                let mut active = (any | any >> 1) & !(all & all >> 1) & starts;
-                if HOLES {
-                    crossed &= crossings(&self.valid, b, c, points, |from, to| from & to);
-                    let whole = cell_rows(&self.valid, b, c).into_iter().fold(!0, |whole, row| whole & row);
-                    active &= whole & whole >> 1;
-                }
-
-                let (b, c) = (b as u32, c as u32);
-                while crossed != 0 {
-                    let bit = crossed.trailing_zeros();
-                    crossed &= crossed - 1;
-                    let (axis, a) = if bit >= 40 { (2, bit - 40) } else { (u32::from(bit >= 20), bit % 20) };
-                    // A step that would leave the tetrahedron also steps the coordinates before it.
-                    let with_b = u32::from(axis == 2 && b == c) << 1 | 1 << axis;
-                    let kind = with_b | (u32::from(a == b) & with_b >> 1);
-                    self.edges[edges % MAX_EDGES] = Edge { a: a as u8, b: b as u8, c: c as u8, kind: kind as u8 };
-                    self.vertex_of_edge[usize::from(edge_number(a, b, c, axis))] = edges as u16;
-                    edges += 1;
-                }
-                let (low, high) = (u64::from(here) | u64::from(up) << 32, u64::from(over) | u64::from(both) << 32);
-                while active != 0 {
-                    let a = active.trailing_zeros();
-                    active &= active - 1;
-                    let pairs = (low >> a & 0x3_0000_0003) | (high >> a & 0x3_0000_0003) << 4;
-                    let shape = usize::from(a == b) | usize::from(b == c) << 1;
-                    let case = &cases[shape << 8 | usize::from((pairs | pairs >> 30) as u8)];
-                    let base = edge_number(a, b, c, 0);
-                    // Writing every slot and counting only the used ones avoids a branch on the case.
-                    let slots = &mut self.corners[corners % MAX_CORNERS..][..16];
-                    for (slot, offset) in slots.iter_mut().zip(case.corners.iter().chain([&0])) {
-                        *slot = offset.wrapping_add(base);
-                    }
-                    corners += usize::from(case.count);
-                }
+                let points = (2u32 << cells) - (1 << b);
+                mixed[rows % 256] = (c << 5 | b) as u16;
+                rows += usize::from((here | up | over | both != 0) & (here & up & over & both != points));
             }
         }
-        (edges, corners)
+        let (mut edges, mut actives) = (0, 0);
+        for &row in &mixed[..rows] {
+            let (b, c) = (usize::from(row & 31).min(16), usize::from(row >> 5 & 15));
+            let ([here, up, over, both], points) = (cell_rows(&self.inside, b, c), (2u32 << cells) - (1 << b));
+            let (any, all) = (here | up | over | both, here & up & over & both);
+            let mut crossed = crossings(&self.inside, b, c, points, |from, to| from ^ to);
+            let mut active = (any | any >> 1) & !(all & all >> 1) & points >> 1 & points;
+            if HOLES {
+                crossed &= crossings(&self.valid, b, c, points, |from, to| from & to);
+                let whole = cell_rows(&self.valid, b, c).into_iter().fold(!0, |whole, row| whole & row);
+                active &= whole & whole >> 1;
+            }
+            self.corner_rows[c << 5 | b] =
+                [u64::from(here) | u64::from(up) << 32, u64::from(over) | u64::from(both) << 32];
+            edges += list_bits(crossed, row << 6, &mut self.crossed[edges % MAX_EDGES..]);
+            actives += list_bits(active.into(), row << 6, &mut self.active[actives % MAX_CELLS..]);
+        }
+        (edges, actives)
     }
+
+    /// Makes each crossed edge a vertex.
+    #[inline(always)]
+    fn number_edges(&mut self, count: usize) {
+        for (edge, crossed) in self.edges[..count].iter_mut().zip(self.crossed.iter_mut()) {
+            let (b, c, bit) = (*crossed >> 6 & 31, *crossed >> 11, *crossed & 63);
+            let (is_b, is_c) = (u16::from(bit >= 20), u16::from(bit >= 40));
+            let a = bit - 20 * (is_b + is_c);
+            // A step that would leave the tetrahedron also steps the coordinates before it.
+            let steps_b = is_b & ((1 - is_c) | u16::from(b == c));
+            let kind = ((1 - is_b) | steps_b & u16::from(a == b)) | steps_b << 1 | is_c << 2;
+            *edge = bytemuck::cast([a | b << 8, c | kind << 8].map(u16::to_le));
+            *crossed = edge_number(a.into(), b.into(), c.into(), (is_b + is_c).into());
+        }
+        for (vertex, &number) in (0..).zip(&self.crossed[..count]) {
+            self.vertex_of_edge[usize::from(number)] = vertex;
+        }
+    }
+
+    /// Lists the corners of the crossed cells' triangles, and returns how many.
+    #[inline(always)]
+    fn connect(&mut self, active: usize, is_mirrored: bool) -> usize {
+        let (cases, mut count) = (&*CASES, 0);
+        for &cell in &self.active[..active] {
+            let [a, b, c] = [cell & 31, cell >> 6 & 31, cell >> 11].map(u32::from);
+            let [low, high] = self.corner_rows[usize::from(cell >> 6) % 512];
+            let pairs = (low >> a & 0x3_0000_0003) | (high >> a & 0x3_0000_0003) << 4;
+            let shape = usize::from(a == b) | usize::from(b == c) << 1;
+            let (case, base) = (&cases[shape << 8 | usize::from((pairs | pairs >> 30) as u8)], edge_number(a, b, c, 0));
+            let mut words = case.words;
+            for word in &mut words {
+                *word = word.wrapping_add(base);
+            }
+            self.corners[count % MAX_CORNERS..][..16].copy_from_slice(&words);
+            count += case.count();
+        }
+        let (triangles, vertex) =
+            (self.corners[..count].as_chunks_mut().0, |number| self.vertex_of_edge[usize::from(number)]);
+        if is_mirrored {
+            triangles.iter_mut().for_each(|[p, q, r]| (*p, *q, *r) = (vertex(*p), vertex(*r), vertex(*q)));
+        } else {
+            triangles.iter_mut().for_each(|[p, q, r]| (*p, *q, *r) = (vertex(*p), vertex(*q), vertex(*r)));
+        }
+        count
+    }
+}
+
+/// Writes `base` plus the position of each set bit to `out`, in groups of four, and returns how many.
+#[inline(always)]
+fn list_bits(mut bits: u64, base: u16, out: &mut [u16]) -> usize {
+    let count = bits.count_ones() as usize;
+    for group in out[..SLACK].as_chunks_mut::<4>().0 {
+        for entry in group {
+            *entry = base | bits.trailing_zeros() as u16;
+            bits &= bits.wrapping_sub(1);
+        }
+        if bits == 0 {
+            break;
+        }
+    }
+    count
 }
 
 /// The four rows of corners of the cells in row `(b, c)`, clamped into the tetrahedron.

@@ -7,7 +7,6 @@ pub mod contour;
 mod count;
 pub mod occlusion;
 mod ply;
-mod simd;
 mod surface;
 mod view;
 mod walk;
@@ -15,7 +14,6 @@ mod whole;
 
 pub use count::count_active_cells;
 pub use ply::write_ply;
-pub use simd::Simd;
 pub use surface::Surface;
 pub use view::{ChunkKey, Drawn, EncodedBatch, Refiner, Request, Sink, Stop};
 pub use whole::{SurfaceMesh, front_within, mesh_of, pieces_of};

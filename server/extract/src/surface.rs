@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use glam::Mat3;
 use isostream_hierarchy::Tetrahedron;
 use isostream_store::{Gauge, Reader, StoreError, Volume};
 
-use crate::Simd;
+use isostream_protocol::Simd;
 
 /// The boundary between the samples below an isovalue and those at or above it.
 #[derive(Clone)]
@@ -16,6 +17,8 @@ pub struct Surface {
     pub(crate) threshold: u64,
     /// Reads the isovalue as zero.
     pub(crate) gauge: Gauge,
+    /// Takes a gradient from index space to world space.
+    pub(crate) normal_matrix: Mat3,
     pub(crate) simd: Simd,
 }
 
@@ -24,7 +27,14 @@ impl Surface {
     pub fn new(volume: Arc<Volume>, iso: f64) -> Self {
         let ([low, high], sample_type) = (volume.range().unwrap_or_default(), volume.sample_type());
         let threshold = sample_type.threshold(iso).filter(|_| low < iso).unwrap_or(0);
-        Self { iso, threshold, gauge: Gauge::new(sample_type, iso, high - low), simd: Simd::chosen(), volume }
+        Self {
+            iso,
+            threshold,
+            gauge: Gauge::new(sample_type, iso, high - low),
+            normal_matrix: volume.grid().normal_matrix().as_mat3(),
+            simd: Simd::chosen(),
+            volume,
+        }
     }
 
     /// The same surface, computed with `simd`.

@@ -32,6 +32,7 @@ impl Root {
     }
 
     /// The diamond centred at `centre`, if the hierarchy has one that can be split there.
+    #[inline]
     pub fn diamond_at(self, centre: IVec3) -> Option<Diamond> {
         let bits = centre.x | centre.y | centre.z;
         let inside = centre.min_element() >= 0 && centre.max_element() <= self.edge;
@@ -51,21 +52,25 @@ impl Diamond {
     }
 
     /// Half the edge of the cube, face or edge whose centre this is.
+    #[inline]
     pub fn half_size(self) -> i32 {
         1 << (self.0.x | self.0.y | self.0.z).trailing_zeros()
     }
 
     /// The level of the samples that its split brings in. Level `l` has every `2^l`-th sample.
+    #[inline]
     pub fn level(self) -> u32 {
         (self.half_size() / CHUNK_CELLS).trailing_zeros()
     }
 
     /// The axes along which the spine runs.
+    #[inline]
     pub fn spine_axes(self) -> BVec3 {
         (self.0 & self.half_size()).cmpne(IVec3::ZERO)
     }
 
     /// The tag of its tetrahedra: 3, 2 or 1.
+    #[inline]
     pub fn tag(self) -> u32 {
         self.spine_axes().bitmask().count_ones()
     }
@@ -76,6 +81,7 @@ impl Diamond {
     }
 
     /// Half the extents of a box around the centre that holds this diamond and the box of each child.
+    #[inline]
     pub fn reach(self) -> IVec3 {
         let half = IVec3::splat(self.half_size());
         if self.tag() == 1 { 2 * half } else { IVec3::select(self.spine_axes(), 3 * half, 2 * half) }

@@ -30,6 +30,7 @@ impl Front {
     }
 
     /// Whether `diamond` is split.
+    #[inline]
     pub fn is_split(&self, diamond: Diamond) -> bool {
         self.split.contains(diamond)
     }
@@ -87,6 +88,7 @@ struct Flags(FxHashMap<Supercube, u64>);
 struct Supercube(u64);
 
 impl Supercube {
+    #[inline]
     fn of(diamond: Diamond) -> (Self, u64) {
         let at = (diamond.centre() >> diamond.half_size().trailing_zeros()).as_u64vec3();
         let (cube, within) = (at >> 2u32, at & 3);
@@ -101,6 +103,7 @@ impl Supercube {
 }
 
 impl Flags {
+    #[inline]
     fn contains(&self, diamond: Diamond) -> bool {
         let (supercube, bit) = Supercube::of(diamond);
         self.0.get(&supercube).is_some_and(|flags| flags & bit != 0)

@@ -49,17 +49,20 @@ impl Tetrahedron {
     }
 
     /// A number that no other tetrahedron of the hierarchy has: its centroid, which lies on the cut.
+    #[inline]
     pub fn id(&self) -> u64 {
         let sum = (self.corners.iter().sum::<IVec3>() / CHUNK_CELLS).as_u64vec3();
         sum.x | sum.y << 20 | sum.z << 40
     }
 
     /// The diamond whose split bisects this tetrahedron, or `None` when its cells are the voxels.
+    #[inline]
     pub fn diamond(&self) -> Option<Diamond> {
         (self.cube_edge() > CHUNK_CELLS).then(|| Diamond(self.spine_midpoint()))
     }
 
     /// The edge of the smallest cube of the octree that holds it.
+    #[inline]
     pub fn cube_edge(&self) -> i32 {
         (self.corners[1] - self.corners[0]).abs().max_element()
     }
@@ -70,17 +73,20 @@ impl Tetrahedron {
     }
 
     /// The lowest and highest corner of its bounding box.
+    #[inline]
     pub fn bounds(&self) -> (IVec3, IVec3) {
         let [a, b, c, d] = self.corners;
         (a.min(b).min(c.min(d)), a.max(b).max(c.max(d)))
     }
 
     /// The coarsest level that has all points of its lattice of [`CHUNK_CELLS`] cells an edge.
+    #[inline]
     pub fn level(&self) -> u32 {
         (self.cube_edge() / CHUNK_CELLS).trailing_zeros() - u32::from(self.tag != 3)
     }
 
     /// The half that keeps corner 0, and the half that keeps the spine's other end.
+    #[inline]
     pub fn children(&self) -> [Self; 2] {
         let ([v0, v1, v2, v3], z) = (self.corners, self.spine_midpoint());
         let (halves, tag) = match self.tag {
@@ -92,6 +98,7 @@ impl Tetrahedron {
     }
 
     /// The children, with the one on the eye's side of the cut first.
+    #[inline]
     pub fn children_from(&self, eye: DVec3) -> [Self; 2] {
         let [v0, v1, v2, v3] = self.corners;
         let z = self.spine_midpoint();
@@ -106,6 +113,7 @@ impl Tetrahedron {
         if eye_with_first { [first, second] } else { [second, first] }
     }
 
+    #[inline]
     fn spine_midpoint(&self) -> IVec3 {
         (self.corners[0] + self.corners[self.tag as usize]) >> 1
     }

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use glam::{DAffine3, DMat3, DVec3, IVec3, UVec3};
-use isostream_extract::{Simd, Surface, SurfaceMesh, front_within, mesh_of, pieces_of};
+use isostream_extract::{Surface, SurfaceMesh, front_within, mesh_of, pieces_of};
 use isostream_hierarchy::{Front, Root};
-use isostream_protocol::Grid;
+use isostream_protocol::{Grid, Simd};
 use isostream_store::SampleType;
 use isostream_tests::fields::{ball, hash, tangle};
 use isostream_tests::{Fixture, seeded};

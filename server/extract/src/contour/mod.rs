@@ -76,14 +76,21 @@ impl Chunk {
     pub fn place(&self, surface: &Surface, precision: Precision, mesh: &mut Mesh, splats: &mut Vec<Splat>) {
         let (last, crossings) = (surface.volume.grid().last(), self.crossings.iter().copied());
         mesh.clear();
-        match self.normals.get() {
-            Some(normals) => {
-                mesh.append(&self.frame, self.topology(), crossings.zip(normals.iter().copied()), precision, last)
-            }
-            None => {
-                mesh.append(&self.frame, self.topology(), crossings.map(|t| (t, Normal::default())), precision, last)
-            }
-        }
+        surface.simd.run(
+            #[inline(always)]
+            || match self.normals.get() {
+                Some(normals) => {
+                    mesh.append(&self.frame, self.topology(), crossings.zip(normals.iter().copied()), precision, last)
+                }
+                None => mesh.append(
+                    &self.frame,
+                    self.topology(),
+                    crossings.map(|t| (t, Normal::default())),
+                    precision,
+                    last,
+                ),
+            },
+        );
         splats.clear();
         if !self.splat_cells.is_empty() {
             let cells = self.frame.splat_cells();
@@ -103,7 +110,7 @@ pub struct Contourer<'a> {
 impl<'a> Contourer<'a> {
     /// A contourer with fresh buffers.
     pub fn new(surface: &'a Surface) -> Self {
-        let (triangulator, gradients) = Default::default();
+        let (triangulator, gradients) = (Triangulator::new(surface.simd), normals::Scratch::default());
         Self { surface, reader: Reader::new(&surface.volume), triangulator, gradients }
     }
 

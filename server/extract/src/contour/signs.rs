@@ -5,12 +5,14 @@
 use std::sync::LazyLock;
 
 use isostream_protocol::chunk::{Edge, Frame, PointBits};
-use isostream_store::Key;
+use isostream_store::{BRICK_SIDE, Key};
 
 use super::site::Site;
 use crate::Surface;
 
 const LANES: usize = 32;
+/// Clamping offsets to this changes none of them, and costs less than checking each.
+const SAMPLES: usize = BRICK_SIDE.pow(3);
 
 /// For lattices of 1, 2, 4, 8 and 16 cells: the points' `a`, `b` and `c`, in groups padded with the origin.
 static POINTS: LazyLock<[Vec<[[u16; LANES]; 3]>; 5]> = LazyLock::new(|| {
@@ -32,24 +34,19 @@ pub(super) fn classify<K: Key>(
     let (groups, simd) = (&POINTS[frame.cells.ilog2() as usize], surface.simd);
     let (threshold, is_float) = (K::narrow(surface.threshold), surface.volume.sample_type().is_float());
     let (mut inside, mut valid) = (PointBits::default(), PointBits::default());
-    let mut values = [[K::default(); LANES]; 32];
     simd.run(
         #[inline(always)]
         || {
-            let mut offsets = [[0; LANES]; 32];
-            for (offsets, [a, b, c]) in offsets.iter_mut().zip(groups) {
+            let (lowest, highest) = K::valid_range(true);
+            for (number, [a, b, c]) in groups.iter().enumerate() {
+                let (mut offsets, mut values, mut flags) = ([0; LANES], [K::default(); LANES], [0; LANES]);
                 for lane in 0..LANES {
                     offsets[lane] = site.offset(a[lane], b[lane], c[lane]);
                 }
-            }
-            for (values, offsets) in values.iter_mut().zip(&offsets[..groups.len()]) {
+                let keys = &keys[..SAMPLES];
                 for lane in 0..LANES {
-                    values[lane] = keys[usize::from(offsets[lane])];
+                    values[lane] = keys[usize::from(offsets[lane].min(SAMPLES as u16 - 1))];
                 }
-            }
-            let (lowest, highest) = K::valid_range(true);
-            for (number, values) in values[..groups.len()].iter().enumerate() {
-                let mut flags = [0; LANES];
                 for lane in 0..LANES {
                     flags[lane] = if values[lane] >= threshold { 255 } else { 0 };
                 }

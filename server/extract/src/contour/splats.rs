@@ -14,8 +14,6 @@ use isostream_store::{BRICK_CELLS, BrickId, ErrorCode, Key, Reader, StoreError, 
 use super::site::STRIDES;
 use crate::Surface;
 
-/// From this error on, a cube may have hidden cells.
-const SOME_HIDDEN: ErrorCode = ErrorCode(11);
 /// From this error on, the surface is thinner than the cells.
 const THIN: ErrorCode = ErrorCode(14);
 
@@ -42,7 +40,7 @@ pub(super) fn cells(
     let Some(diamond) = tetrahedron.diamond() else { return Ok(Box::default()) };
     // The error of the whole cube's lattice, before the bisections that led here.
     let error = ErrorCode(reader.error(diamond, surface.iso)?.0.saturating_add(3 - tetrahedron.tag() as u8));
-    if error < SOME_HIDDEN {
+    if error < ErrorCode::HIDDEN {
         return Ok(Box::default());
     }
     let cube = cube(surface, reader, tetrahedron)?;
@@ -130,7 +128,7 @@ pub(super) fn normals(
     if cells.is_empty() {
         return Ok(());
     }
-    let (cube, to_world) = (cube(surface, reader, tetrahedron)?, surface.volume.grid().normal_matrix().as_mat3());
+    let (cube, to_world) = (cube(surface, reader, tetrahedron)?, surface.normal_matrix);
     normals
         .extend(cells.iter().map(|&cell| Normal::along(to_world * thinnest_direction(&cube.active, position(cell)))));
     Ok(())

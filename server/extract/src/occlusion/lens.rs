@@ -38,18 +38,22 @@ impl Lens {
 
     /// Where `position` falls, with pixel centres on whole multiples of the subpixel unit.
     #[inline(always)]
-    pub(super) fn point(&self, position: Vec3A) -> Point {
-        let offset = position - self.eye;
-        let projected = self.from_offset * offset;
-        let px = projected / projected.z;
-        if !(self.depth.dot(offset) >= self.near && projected.z > 0.0 && px.abs().cmplt(Vec3A::splat(GUARD_PX)).all()) {
-            return OFF_SCREEN;
-        }
+    pub(super) fn point(&self, position: [f32; 3]) -> Point {
+        // Plain numbers and no branch, so that a loop over this compiles to vectors of points.
+        let [x, y, z] = [position[0] - self.eye.x, position[1] - self.eye.y, position[2] - self.eye.z];
+        let Mat3A { x_axis, y_axis, z_axis } = self.from_offset;
+        let row = |i: usize| x_axis[i] * x + y_axis[i] * y + z_axis[i] * z;
+        let (w, depth) = (row(2), self.depth.x * x + self.depth.y * y + self.depth.z * z);
+        let [across, down] = [row(0) / w, row(1) / w];
+        let is_on_screen = (depth >= self.near) & (w > 0.0) & (across.abs() < GUARD_PX) & (down.abs() < GUARD_PX);
         // Adding 1.5·2²³ rounds to the nearest integer and leaves it in the low bits.
         const ROUNDER: f32 = 12_582_912.0;
-        let rounded = px * (1 << SUBPIXEL_BITS) as f32 + ROUNDER;
-        let first_centre = (self.origin << SUBPIXEL_BITS) + (1 << (SUBPIXEL_BITS - 1)) + ROUNDER.to_bits() as i32;
-        [rounded.x.to_bits() as i32 - first_centre.x, rounded.y.to_bits() as i32 - first_centre.y]
+        let snapped = |px: f32, origin: i32| {
+            let first_centre = (origin << SUBPIXEL_BITS) + (1 << (SUBPIXEL_BITS - 1)) + ROUNDER.to_bits() as i32;
+            let rounded = (px * (1 << SUBPIXEL_BITS) as f32 + ROUNDER).to_bits() as i32;
+            if is_on_screen { rounded.wrapping_sub(first_centre) } else { OFF_SCREEN[0] }
+        };
+        [snapped(across, self.origin.x), snapped(down, self.origin.y)]
     }
 
     /// The depth of `position` along the view direction.

@@ -20,7 +20,7 @@ use mask::Mask;
 pub use mask::Rect;
 use wise::Wise;
 
-use crate::Simd;
+use isostream_protocol::Simd;
 
 /// A position on a mask, in 256ths of a pixel from the first pixel's centre.
 pub type Point = [i32; 2];
@@ -67,7 +67,7 @@ impl Occlusion {
 
     /// Whether everything within `margin_px` of the hull of `corners` is hidden.
     pub fn hides_hull(&self, corners: &[Vec3A; 4], margin_px: f32) -> bool {
-        let points = corners.map(|corner| self.lens.point(corner));
+        let points = corners.map(|corner| self.lens.point(corner.into()));
         if self.mask.is_full() || points.contains(&OFF_SCREEN) {
             return self.mask.is_full();
         }
@@ -87,9 +87,18 @@ impl Occlusion {
     /// Whether all of `mesh` and `splats` is hidden.
     pub fn hides(&mut self, mesh: &Mesh, splats: &[Splat]) -> bool {
         let (lens, mut low, mut high) = (self.lens, IVec2::MAX, IVec2::MIN);
-        self.points.clear();
-        self.points.extend(mesh.vertices.iter().map(|vertex| lens.point(vertex.position.into())));
-        self.points.iter().for_each(|&point| (low, high) = (low.min(point.into()), high.max(point.into())));
+        self.points.resize(mesh.vertices.len(), OFF_SCREEN);
+        self.simd.run(
+            #[inline(always)]
+            || {
+                let ([mut left, mut top], [mut right, mut bottom]) = ([i32::MAX; 2], [i32::MIN; 2]);
+                for (point, vertex) in self.points.iter_mut().zip(&mesh.vertices) {
+                    let [x, y] = lens.point(vertex.position);
+                    (*point, left, top, right, bottom) = ([x, y], left.min(x), top.min(y), right.max(x), bottom.max(y));
+                }
+                (low, high) = (IVec2::new(left, top), IVec2::new(right, bottom));
+            },
+        );
         if low.x == OFF_SCREEN[0] {
             self.span = self.mask.region();
             return self.mask.is_full();
@@ -101,7 +110,7 @@ impl Occlusion {
         };
         let hides_splat = |splat: &Splat| {
             let half_width = SPLAT_HALF_WIDTH * splat.size * self.focal_px / lens.depth(splat.position.into());
-            let (centre, reach) = (lens.point(splat.position.into()), half_width.clamp(0.5, 1e3) * self.zoom + 1.0);
+            let (centre, reach) = (lens.point(splat.position), half_width.clamp(0.5, 1e3) * self.zoom + 1.0);
             centre != OFF_SCREEN
                 && self.mask.hides_small(around(centre.into(), centre.into(), (reach * SPARE as f32) as i32))
         };

@@ -7,7 +7,7 @@ use glam::{I64Vec2, IVec2};
 
 use super::mask::{Mask, Rect};
 use super::{OFF_SCREEN, Point, SUBPIXEL_BITS};
-use crate::Simd;
+use isostream_protocol::Simd;
 
 /// Covers the pixels of `triangles`, whichever way they face. Those with an off-screen corner cover none.
 pub fn fill(simd: Simd, mask: &mut Mask, points: &[Point], triangles: &[[u16; 3]]) {

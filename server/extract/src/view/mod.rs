@@ -173,7 +173,8 @@ fn collect(surface: &Surface, front: &Front, seen: &FxHashMap<u64, Seen>, sink: 
         } else if sink.is_cancelled() {
             return Err(Stop::Cancelled);
         } else {
-            let chunk = outbox.contourer.chunk(tetrahedron, Detail::Backdrop)?;
+            // A backdrop chunk is quicker to make than to find in the cache.
+            let chunk = outbox.contourer.contour(tetrahedron, Detail::Backdrop)?;
             if chunk.primitives() > 0 {
                 drawn.chunks.push(outbox.offer(tetrahedron, Detail::Backdrop, &chunk)?);
                 drawn.primitives += chunk.primitives() as u64;

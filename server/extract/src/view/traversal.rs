@@ -136,7 +136,7 @@ impl Traversal<'_> {
             chunk.place(self.surface, self.precision, mesh, splats);
             if occlusion.hides(mesh, splats) {
                 // The backdrop lies elsewhere in the tetrahedron, and may stand in only if it is hidden too.
-                outbox.contourer.chunk(leaf, Detail::Backdrop)?.place(self.surface, BACKDROP_PRECISION, mesh, splats);
+                outbox.contourer.contour(leaf, Detail::Backdrop)?.place(self.surface, BACKDROP_PRECISION, mesh, splats);
                 if occlusion.hides(mesh, splats) {
                     return Ok(());
                 }

@@ -5,7 +5,8 @@
 //! the deviation is taken where each isovalue really crosses the fine edges, along the steepest axis.
 //!
 //! An octant's error in a bin is the largest displacement of its cells, and at most one cell. Where a few
-//! cells are far worse than the rest, it is capped at half a cell: those are specks, which splats show.
+//! cells are far worse than the rest, it is capped at half a cell, or just above that if their corners hide
+//! them: those are specks, which splats show.
 
 use glam::{UVec3, Vec3};
 
@@ -110,6 +111,8 @@ struct Tally {
     /// The same as `largest`, rounded down to [`Self::UNIT`]s.
     floor: [i16; BINS],
     largest: [f32; BINS],
+    /// Whether some cell holds values of the bin that are far outside the range of its corners.
+    hides: [bool; BINS],
 }
 
 impl Tally {
@@ -142,6 +145,17 @@ impl Tally {
             self.count[bin] += meets & 1;
             self.roughness[bin] += meets & roughness;
             may_rise |= meets & u16::from(units > self.floor[bin]);
+        }
+        // A little wider than the rule that picks the cells for splats, so that it misses none of them.
+        let margin = valid * 0.49 * (most - least);
+        if valid == 0.0 || larger(excess[0], excess[1]) > margin {
+            let [under, over] =
+                [least - margin, most + margin].map(|reading| self.at_zero + reading * self.per_reading);
+            for bin in first..=last {
+                let (start, end) = (f32::from(bin), f32::from(bin + 1));
+                self.hides[usize::from(bin)] |=
+                    valid == 0.0 || excess[0] > margin && start <= under || excess[1] > margin && end >= over;
+            }
         }
         if may_rise == 0 || bound <= NEGLIGIBLE {
             return;
@@ -181,7 +195,8 @@ impl Tally {
     fn code(&self, bin: usize) -> ErrorCode {
         // The 16 imagined smooth cells keep a lone speck from counting as typical.
         let typical = 2.0 * f32::from(self.roughness[bin]) / Self::UNIT / (f32::from(self.count[bin]) + 16.0);
-        ErrorCode::covering(self.largest[bin].min(typical.max(0.5)))
+        let least = if self.hides[bin] { ErrorCode::HIDDEN } else { ErrorCode(0) };
+        ErrorCode::covering(self.largest[bin].min(typical.max(0.5))).max(least)
     }
 }
 
@@ -214,10 +229,10 @@ mod tests {
     }
 
     #[test]
-    fn a_ramp_has_no_error_a_hidden_plate_a_whole_cell_and_a_speck_half() {
+    fn a_ramp_has_no_error_a_hidden_plate_a_whole_cell_and_a_speck_the_least_that_asks_for_splats() {
         assert_eq!(code_at(30.5, |at| (at.x + 2 * at.y + 3 * at.z) as u8), ErrorCode(0));
         assert_eq!(code_at(100.5, |at| if at.z == 5 { 200 } else { 0 }).cells(), 1.0);
-        assert_eq!(code_at(100.5, |at| if at == UVec3::splat(5) { 200 } else { 0 }).cells(), 0.5);
+        assert_eq!(code_at(100.5, |at| if at == UVec3::splat(5) { 200 } else { 0 }), ErrorCode::HIDDEN);
     }
 
     #[test]

@@ -13,12 +13,16 @@ pub(crate) const BINS: usize = 16;
 pub struct ErrorCode(pub u8);
 
 impl ErrorCode {
+    /// The least code of a cube in which some cell holds surface that its corners are clearly all on one side of.
+    pub const HIDDEN: Self = Self(12);
+
     /// The smallest code for at least `cells`.
     pub(crate) fn covering(cells: f32) -> Self {
         Self((15.0 + 4.0 * cells.log2() - 1e-3).ceil().clamp(0.0, 15.0) as u8)
     }
 
     /// The error in cells.
+    #[inline]
     pub fn cells(self) -> f64 {
         let quarter = 2f64.sqrt().sqrt();
         let below = 15 - self.0.min(15);

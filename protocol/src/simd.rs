@@ -17,7 +17,11 @@ impl Simd {
     /// The levels that this CPU has, slowest first.
     pub fn available() -> Vec<Self> {
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi1") && is_x86_feature_detected!("bmi2") {
+        if is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("popcnt")
+        {
             return vec![Self::SCALAR, Self { avx2: true }];
         }
         vec![Self::SCALAR]
@@ -41,17 +45,17 @@ impl Simd {
         if self.avx2 { "avx2" } else { "scalar" }
     }
 
-    #[cfg(target_arch = "x86_64")]
-    pub(crate) fn has_avx2(self) -> bool {
+    /// Whether it has AVX2, BMI1, BMI2 and POPCNT.
+    pub fn has_avx2(self) -> bool {
         self.avx2
     }
 
     /// Runs `kernel` compiled for this level. Only what is inlined into it gains.
     #[inline(always)]
-    pub(crate) fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
+    pub fn run<T>(self, kernel: impl FnOnce() -> T) -> T {
         #[cfg(target_arch = "x86_64")]
         if self.avx2 {
-            #[target_feature(enable = "avx2,bmi1,bmi2")]
+            #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
             fn with_avx2<T>(kernel: impl FnOnce() -> T) -> T {
                 kernel()
             }
@@ -64,7 +68,7 @@ impl Simd {
 
     /// The top bit of each of 32 bytes.
     #[inline(always)]
-    pub(crate) fn top_bits(self, bytes: [u8; 32]) -> u32 {
+    pub fn top_bits(self, bytes: [u8; 32]) -> u32 {
         #[cfg(target_arch = "x86_64")]
         if self.avx2 {
             // SAFETY: `avx2` is set only where the CPU reports AVX2.
