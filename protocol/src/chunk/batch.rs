@@ -165,6 +165,11 @@ pub struct DecodedBatch {
 }
 
 impl Batch {
+    /// The compressed sizes of heads, signs, positions, the normals' two coordinates, and splat cells.
+    pub fn stream_bytes(&self) -> [usize; STREAMS] {
+        self.streams.each_ref().map(|stream| stream.len())
+    }
+
     /// Rebuilds the triangles and splats.
     pub fn decode(&self, triangulator: &mut Triangulator) -> Result<DecodedBatch, WireError> {
         let mut plain: [Vec<u8>; STREAMS] = Default::default();

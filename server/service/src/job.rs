@@ -80,6 +80,7 @@ impl Running {
         let (request, subject) = resolve(&self.job.catalog, &self.job.view)?;
         let why_empty = request.surface.why_empty();
         let show = |drawn: Drawn, complete: bool| {
+            tracing::debug!(complete, drawn.primitives, ?drawn.stages, "a front is ready");
             let over_budget = complete && drawn.error_px > request.error_px;
             let budget_notice = || format!("The budget of {} primitives limits the detail.", request.primitives);
             let notice = why_empty.clone().or_else(|| over_budget.then(budget_notice));

@@ -7,6 +7,8 @@ mod criteria;
 mod outbox;
 mod traversal;
 
+use std::time::{Duration, Instant};
+
 use glam::{IVec2, UVec2};
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
 use isostream_protocol::chunk::Precision;
@@ -47,6 +49,8 @@ pub struct Drawn {
     pub primitives: u64,
     /// The largest estimated error among the leaves that are seen.
     pub error_px: f32,
+    /// How long the traversal took, then splitting and merging, then the backdrop.
+    pub stages: [Duration; 3],
 }
 
 /// Why a view was not finished.
@@ -124,19 +128,22 @@ impl Refiner {
 
         let traversal =
             Traversal { surface, criteria: &criteria, front, method, precision: self.precision, sink, most_primitives };
+        let started = Instant::now();
         let findings = match traversal.run() {
             Ok(findings) => findings,
             Err(Halt::OverBudget) => return Ok(None),
             Err(Halt::Stop(stop)) => return Err(stop),
         };
+        let traversed = Instant::now();
         let adapt = || {
             let splits = findings.iter().flat_map(|findings| &findings.splits).copied();
             backdrop_splits(surface, &criteria).map(|backdrop| front.adapt(splits.chain(backdrop)))
         };
         let (adapted, seen) =
             rayon::join(adapt, || findings.iter().flat_map(|findings| &findings.seen).copied().collect());
-        adapted?;
-        collect(surface, front, &seen, sink).map(Some)
+        let adapted = adapted.map(|()| Instant::now())?;
+        let drawn = collect(surface, front, &seen, sink)?;
+        Ok(Some(Drawn { stages: [traversed - started, adapted - traversed, adapted.elapsed()], ..drawn }))
     }
 }
 

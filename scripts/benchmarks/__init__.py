@@ -1,0 +1,1 @@
+"""Benchmarks of Isostream against VTK and other tools. Run them through `scripts/bench`."""

@@ -1,0 +1,75 @@
+"""The command line of the benchmarks."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from . import peer_race, playback, product, scale, turbulence
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="scripts/bench", description="Without a command, this runs `views`.")
+    commands = top.add_subparsers(dest="command")
+
+    def command(name: str, summary: str, size: int, files: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary + ".")
+        sub.add_argument("files", nargs="*", type=Path, help=f"{files} (default: generated)")
+        sub.add_argument("--size", type=int, default=size, help=f"samples a side of generated data (default: {size})")
+        sub.add_argument("--iso", type=float, help="the isovalue (default: chosen from the histogram)")
+        return sub
+
+    views = command("views", "Views, playback, stages, methods and threads against VTK", 512, "a volume")
+    views.add_argument("--only", action="append", choices=peer_race.SECTIONS, help="run just this section")
+    steps = command("playback", "Stepping through time against VTK", 512, "the steps, in order")
+    steps.add_argument("--steps", type=int, default=32, help="how many steps to generate (default: 32)")
+    command("scale", "Ingest, memory and views far beyond the cache", 2048, "a volume, then one of half its side")
+    command("sizes", "Stores against gzip", 256, "volumes")
+    command("codecs", "Entropy coders on real bricks", 256, "volumes")
+    commands.add_parser("kernels", help="Criterion benchmarks of the kernels at each SIMD level")
+    return top
+
+
+def generate(arguments: argparse.Namespace, folder: Path) -> list[Path]:
+    if arguments.command == "playback":
+        return [turbulence.write(folder, arguments.size, step) for step in range(arguments.steps)]
+    sizes = [arguments.size, arguments.size // 2] if arguments.command == "scale" else [arguments.size]
+    return [turbulence.write(folder, size, 0) for size in sizes]
+
+
+def main() -> None:
+    words, top = sys.argv[1:], parser()
+    is_named = words and words[0] in ("views", "playback", "scale", "sizes", "codecs", "kernels", "-h", "--help")
+    arguments = top.parse_args(words if is_named else ["views", *words])
+    if arguments.command == "kernels":
+        subprocess.run(product.cargo_bench("kernels"), check=True)
+        return
+    if arguments.files and len(arguments.files) != {"views": 1, "scale": 2}.get(arguments.command, len(arguments.files)):
+        top.error("`views` takes one volume, and `scale` takes two")
+    print(f"{os.cpu_count()} cores\n")
+    with tempfile.TemporaryDirectory(prefix="isostream-bench-") as name:
+        folder = Path(name)
+        files = arguments.files or generate(arguments, folder)
+        iso = turbulence.ISO if arguments.iso is None and not arguments.files else arguments.iso
+        if arguments.command == "views":
+            peer_race.run(files[0], iso, folder, arguments.only or list(peer_race.SECTIONS))
+            if not arguments.files and not arguments.only:
+                playback.run([turbulence.write(folder, arguments.size, step) for step in range(9)], iso, folder)
+        elif arguments.command == "playback":
+            playback.run(files, iso, folder)
+        elif arguments.command == "scale":
+            scale.run(files[0], files[1], iso, folder)
+        elif arguments.command == "sizes":
+            scale.sizes(files, folder)
+        else:
+            stores = [str(product.Store.ingest([file], folder).path) for file in files]
+            subprocess.run([*product.cargo_bench("codecs"), *stores], check=True)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except subprocess.CalledProcessError as failure:
+        sys.exit(f"{Path(failure.cmd[0]).name} failed with exit code {failure.returncode}")

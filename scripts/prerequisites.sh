@@ -1,0 +1,45 @@
+# shellcheck shell=bash
+# Installs what the other scripts need, and says so. They source this file, which moves to the project's root.
+
+CALLER_DIR=$PWD
+cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
+TARGET=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+command -v cargo >/dev/null || PATH="$HOME/.cargo/bin:$PATH"
+
+BUILD_PACKAGES=(build-essential ca-certificates)
+# Mesa's software Vulkan driver stands in for a GPU.
+DRAW_PACKAGES=(libvulkan1 mesa-vulkan-drivers)
+WINDOW_PACKAGES=(libx11-xcb1 libxcursor1 libxi6 libxkbcommon-x11-0 libxrandr2)
+# VTK draws through EGL when there is no display.
+VTK_PACKAGES=(libegl1 libgl1 libgl1-mesa-dri libxrender1)
+
+need_packages() {
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian or Ubuntu. If a step fails, install your system's form of: $*" >&2
+        return
+    fi
+    local package missing=() root=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    echo "Installing ${missing[*]}" >&2
+    ((EUID == 0)) || root=(sudo)
+    if ! { "${root[@]}" apt-get update -qq &&
+        "${root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}"; } >/dev/null; then
+        echo "That failed. Ask an administrator to run: apt-get install ${missing[*]}" >&2
+        return 1
+    fi
+}
+
+# Makes the Python environment $TARGET/python-NAME with the packages that follow the name.
+need_python() {
+    local folder="$TARGET/python-$1"
+    shift
+    [[ $(cat "$folder/packages" 2>/dev/null) == "$*" ]] && return
+    python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
+    echo "Installing $* into $folder" >&2
+    python3 -m venv "$folder"
+    "$folder/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
+    echo "$*" >"$folder/packages"
+}
