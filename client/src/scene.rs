@@ -55,9 +55,9 @@ impl Holdings {
 
     pub fn insert(&mut self, id: u64, mut batch: DecodedBatch) {
         self.evict(id);
-        batch.splats.shrink_to_fit();
-        batch.mesh.vertices.shrink_to_fit();
-        batch.mesh.triangles.shrink_to_fit();
+        trim(&mut batch.splats);
+        trim(&mut batch.mesh.vertices);
+        trim(&mut batch.mesh.triangles);
         self.bytes += size(&batch);
         self.batches.insert(id, Part { batch: Arc::new(batch), triangles: Vec::new(), splats: Vec::new() });
     }
@@ -79,6 +79,13 @@ impl Holdings {
         let parts =
             self.batches.values().filter(|part| part.triangles.len() + part.splats.len() > 0).cloned().collect();
         Ok(Scene { status: change.status, parts, ready_at: Instant::now(), received_bytes, held_bytes: self.bytes })
+    }
+}
+
+/// Gives back spare memory, if there is enough of it to be worth a copy.
+fn trim<T>(items: &mut Vec<T>) {
+    if items.capacity() > items.len() + items.len() / 16 {
+        items.shrink_to_fit();
     }
 }
 

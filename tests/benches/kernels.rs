@@ -3,10 +3,10 @@
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use glam::IVec2;
 use isostream_extract::Surface;
-use isostream_extract::contour::{Chunk, Contourer, Detail};
+use isostream_extract::contour::{Chunk, Contourer, Detail, ShapeBuffers};
 use isostream_extract::occlusion::{Occlusion, Rect};
 use isostream_hierarchy::Tetrahedron;
-use isostream_protocol::chunk::{BatchWriter, Mesh, Precision, Triangulator};
+use isostream_protocol::chunk::{BatchWriter, Precision, Triangulator};
 use isostream_protocol::{Camera, Grid, Method, Simd};
 use isostream_store::SampleType;
 use isostream_tests::Fixture;
@@ -48,13 +48,13 @@ fn kernels(criterion: &mut Criterion) {
         group.bench_function("contour with normals", |bench| bench.iter(|| contour(true)));
 
         for (name, method) in [("sage mask", Method::Sage), ("wise mask", Method::Wise)] {
-            let (tile, mut mesh) = (Rect { low: IVec2::ZERO, high: IVec2::splat(511) }, Mesh::default());
+            let (tile, mut buffers) = (Rect { low: IVec2::ZERO, high: IVec2::splat(511) }, ShapeBuffers::default());
             let mut draw = || {
                 let mut occlusion = Occlusion::new(method, simd, &camera.projection(&grid), tile).unwrap();
                 for chunk in &chunks {
-                    chunk.place(&surface, Precision::Low, &mut mesh, &mut Vec::new());
-                    if !occlusion.hides(&mesh, &[]) {
-                        occlusion.add(&mesh);
+                    let shape = chunk.shape(&surface, Precision::Low, &mut buffers);
+                    if !occlusion.hides(shape) {
+                        occlusion.add(shape);
                     }
                 }
             };

@@ -9,7 +9,7 @@ use glam::{IVec3, UVec3};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Frame, MAX_CELLS, Mesh, Normal, PointBits, Precision, Splat, Topology, Triangulator, Vertex};
+use super::{Frame, LANES, MAX_CELLS, Mesh, Normal, PointBits, Precision, Splat, Topology, Triangulator, Vertex};
 use crate::{WireError, limits};
 
 const HEADS: usize = 0;
@@ -135,10 +135,12 @@ impl BatchWriter {
 }
 
 fn compressor() -> zstd::bulk::Compressor<'static> {
-    use zstd::zstd_safe::CParameter;
-    let mut compressor = zstd::bulk::Compressor::new(1).expect("level 1 exists");
-    // Nearly all of the gain is from the Huffman stage, so the search for matches is kept short.
-    for parameter in [CParameter::MinMatch(7), CParameter::HashLog(8)] {
+    use zstd::zstd_safe::{CParameter, ParamSwitch};
+    // Nearly all of the gain is from Huffman coding. This level hardly looks for matches, which take most time.
+    let mut compressor = zstd::bulk::Compressor::new(-200).expect("the level exists");
+    for parameter in
+        [CParameter::LiteralCompressionMode(ParamSwitch::Enable), CParameter::MinMatch(7), CParameter::HashLog(8)]
+    {
         compressor.set_parameter(parameter).expect("the parameters are within zstd's bounds");
     }
     compressor
@@ -182,7 +184,7 @@ impl Batch {
         }
         let (last, mut decoded) = (UVec3::from(self.last), DecodedBatch::default());
         let expected = plain[NORMALS_U].len().min(limits::BATCH_VERTICES);
-        decoded.mesh.vertices.reserve(expected);
+        decoded.mesh.vertices.reserve(expected + LANES);
         decoded.mesh.triangles.reserve((self.triangles as usize).min(3 * expected));
         let (mut crossings, mut normals, simd) = (Vec::new(), Vec::new(), triangulator.simd);
         while !streams.rest[HEADS].is_empty() {
@@ -200,10 +202,10 @@ impl Batch {
             streams.normals(topology.edges.len() + head.splats, &mut normals)?;
 
             let (first_triangle, first_splat) = (mesh.triangles.len() as u32, splats.len() as u32);
-            let vertices = crossings.iter().copied().zip(normals.iter().copied());
+
             simd.run(
                 #[inline(always)]
-                || mesh.append(&head.frame, topology, vertices, self.precision, last),
+                || mesh.append(&head.frame, topology, &crossings, &normals, self.precision, last),
             );
             let (cells, mut next) = (head.frame.splat_cells(), 0);
             for &normal in &normals[topology.edges.len()..] {
@@ -349,7 +351,7 @@ mod tests {
                 splat_cells: &splat_cells,
                 normals: &normals,
             });
-            mesh.append(&frame, topology, crossings.iter().copied().zip(normals.iter().copied()), precision, LAST);
+            mesh.append(&frame, topology, &crossings, &normals, precision, LAST);
             let cells = splat_cells.iter().zip(&normals[crossings.len()..]);
             splats.extend(cells.map(|(&cell, &normal)| Splat::in_cell(frame.splat_cells(), cell, normal, LAST)));
         }

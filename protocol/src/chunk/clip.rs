@@ -2,17 +2,12 @@
 //!
 //! A cut always runs from the inner end of a side to the outer, so both triangles at that side agree on it.
 
-use glam::{UVec3, Vec3};
+use glam::Vec3;
 
-use super::{Frame, Mesh, Vertex};
+use super::{Mesh, Vertex};
 
 /// The most vertices that clipping adds for one triangle: two for each face.
 pub(super) const NEW_VERTICES: usize = 6;
-
-/// Whether part of the lattice lies outside the box.
-pub(super) fn crosses(frame: &Frame, last: UVec3) -> bool {
-    frame.bounds().1.as_i64vec3().cmpgt(last.as_i64vec3()).any()
-}
 
 /// Clips the triangles from `first` on, which use the vertices from `first_vertex` on.
 pub(super) fn clip(mesh: &mut Mesh, first: usize, first_vertex: usize, last: Vec3) {

@@ -2,7 +2,7 @@
 //!
 //! Points are numbered with `a` fastest and `c` slowest.
 
-use glam::IVec3;
+use glam::{IVec3, UVec3};
 
 /// The most cells along an edge of a lattice.
 pub const MAX_CELLS: usize = 16;
@@ -57,6 +57,12 @@ impl Frame {
         (self.origin + low * n, self.origin + high * n)
     }
 
+    /// Whether part of it lies outside the box from the origin to `last`.
+    #[inline]
+    pub fn leaves_box(&self, last: UVec3) -> bool {
+        self.bounds().1.as_i64vec3().cmpgt(last.as_i64vec3()).any()
+    }
+
     /// The lowest corner of the smallest octree cube around it, and the edge of one of that cube's 16³ cells.
     pub fn splat_cells(&self) -> (IVec3, i32) {
         let edge = self.steps[0].abs().max_element() * i32::from(self.cells);
@@ -66,7 +72,7 @@ impl Frame {
 
 /// An edge of a lattice, from point `(a, b, c)`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
+#[repr(C, align(2))]
 pub struct Edge {
     pub a: u8,
     pub b: u8,

@@ -12,5 +12,5 @@ mod topology;
 
 pub use batch::{Batch, BatchWriter, ChunkParts, ChunkSpan, DecodedBatch};
 pub use lattice::{Edge, Frame, MAX_CELLS, MAX_POINTS, PointBits};
-pub use mesh::{Mesh, Normal, Precision, SPLAT_HALF_WIDTH, Splat, Vertex};
+pub use mesh::{LANES, Mesh, Normal, Positions, Precision, SPLAT_HALF_WIDTH, Splat, Vertex, padded, place};
 pub use topology::{Topology, Triangulator};

@@ -2,7 +2,7 @@
 
 use glam::{DVec3, Vec3};
 use isostream_hierarchy::{CHUNK_CELLS, Front, Tetrahedron};
-use isostream_protocol::chunk::{Mesh, Precision};
+use isostream_protocol::chunk::{ChunkParts, LANES, Mesh, Precision};
 use isostream_store::{Reader, StoreError};
 use rustc_hash::FxHashMap;
 
@@ -44,8 +44,12 @@ pub fn pieces_of(surface: &Surface, front: Option<&Front>) -> Result<Vec<Mesh>, 
         }
         let (chunk, mut mesh) = (contourer.contour(tetrahedron, Detail::Triangles)?, Mesh::default());
         if chunk.primitives() > 0 {
-            contourer.parts(&chunk)?;
-            chunk.place(surface, Precision::High, &mut mesh, &mut Vec::new());
+            let ChunkParts { frame, topology, crossings, normals, .. } = contourer.parts(&chunk)?;
+            mesh.vertices.reserve_exact(crossings.len().next_multiple_of(LANES));
+            surface.simd.run(
+                #[inline(always)]
+                || mesh.append(frame, topology, crossings, normals, Precision::High, surface.volume.grid().last()),
+            );
             pieces.push((tetrahedron.id(), mesh));
         }
         Ok(false)

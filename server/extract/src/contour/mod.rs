@@ -12,11 +12,13 @@ use std::sync::{Arc, OnceLock};
 
 use isostream_hierarchy::Tetrahedron;
 use isostream_protocol::chunk::{
-    ChunkParts, Edge, Frame, MAX_CELLS, Mesh, Normal, PointBits, Precision, Splat, Topology, Triangulator,
+    ChunkParts, Frame, LANES, MAX_CELLS, Mesh, Normal, PointBits, Positions, Precision, Splat, Topology, Triangulator,
+    padded, place,
 };
 use isostream_store::{Key, Reader, StoreError, Weigh, with_key};
 
 use crate::Surface;
+use crate::occlusion::Shape;
 use site::Site;
 
 /// How finely a tetrahedron is contoured.
@@ -48,47 +50,67 @@ pub struct Chunk {
     frame: Frame,
     inside: PointBits,
     valid: Option<Box<PointBits>>,
-    edges: Box<[Edge]>,
-    triangles: Box<[[u16; 3]]>,
-    crossings: Box<[u16]>,
+    /// The edges, then their crossings, then the triangles. One block costs a third of the allocator's time of three.
+    words: Vec<u16>,
+    vertices: usize,
     splat_cells: Box<[u16]>,
     /// Computed only once the chunk turns out to be needed.
-    normals: OnceLock<Box<[Normal]>>,
+    normals: OnceLock<Vec<Normal>>,
 }
 
 impl Weigh for Chunk {
     fn bytes(&self) -> usize {
-        size_of::<Self>() + 10 * self.edges.len() + 6 * (self.triangles.len() + self.splat_cells.len())
+        size_of::<Self>()
+            + 2 * (self.words.capacity() + self.splat_cells.len())
+            + size_of::<Normal>() * self.normal_capacity()
     }
 }
 
 impl Chunk {
     /// Its triangles and splats, before clipping.
     pub fn primitives(&self) -> usize {
-        self.triangles.len() + self.splat_cells.len()
+        self.topology().triangles.len() + self.splat_cells.len()
     }
 
+    #[inline]
     fn topology(&self) -> Topology<'_> {
-        Topology { edges: &self.edges, triangles: &self.triangles }
+        let edges = bytemuck::cast_slice(&self.words[..2 * self.vertices]);
+        Topology { edges, triangles: self.words[3 * self.vertices..].as_chunks().0 }
     }
 
-    /// Replaces `mesh` and `splats` by what a client would draw, with normals if they are known.
-    pub fn place(&self, surface: &Surface, precision: Precision, mesh: &mut Mesh, splats: &mut Vec<Splat>) {
-        let (last, crossings) = (surface.volume.grid().last(), self.crossings.iter().copied());
-        mesh.clear();
-        surface.simd.run(
+    #[inline]
+    fn crossings(&self) -> &[u16] {
+        &self.words[2 * self.vertices..3 * self.vertices]
+    }
+
+    /// Normals are written in whole groups of lanes.
+    fn normal_capacity(&self) -> usize {
+        self.vertices.next_multiple_of(normals::LANES) + self.splat_cells.len()
+    }
+
+    /// What a client would draw, without normals.
+    pub fn shape<'a>(&'a self, surface: &Surface, precision: Precision, buffers: &'a mut ShapeBuffers) -> Shape<'a> {
+        let (last, ShapeBuffers { positions, clipped, splats }) = (surface.volume.grid().last(), buffers);
+        positions.clear();
+        let triangles = surface.simd.run(
             #[inline(always)]
-            || match self.normals.get() {
-                Some(normals) => {
-                    mesh.append(&self.frame, self.topology(), crossings.zip(normals.iter().copied()), precision, last)
+            || {
+                if !self.frame.leaves_box(last) {
+                    place(
+                        &self.frame,
+                        self.topology().edges,
+                        self.crossings(),
+                        precision,
+                        #[inline(always)]
+                        |group| positions.push(group),
+                    );
+                    return self.topology().triangles;
                 }
-                None => mesh.append(
-                    &self.frame,
-                    self.topology(),
-                    crossings.map(|t| (t, Normal::default())),
-                    precision,
-                    last,
-                ),
+                clipped.clear();
+                clipped.append(&self.frame, self.topology(), self.crossings(), &[], precision, last);
+                let groups = clipped.vertices.chunks(LANES).map(padded::<_, LANES>);
+                positions.extend(groups.map(|group| [0, 1, 2].map(|axis| group.map(|vertex| vertex.position[axis]))));
+                &clipped.triangles[..]
             },
         );
         splats.clear();
@@ -96,7 +118,16 @@ impl Chunk {
             let cells = self.frame.splat_cells();
             splats.extend(self.splat_cells.iter().map(|&cell| Splat::in_cell(cells, cell, Normal::default(), last)));
         }
+        Shape { positions, triangles, splats }
     }
+}
+
+/// The memory behind a [`Shape`].
+#[derive(Default)]
+pub struct ShapeBuffers {
+    positions: Vec<Positions>,
+    clipped: Mesh,
+    splats: Vec<Splat>,
 }
 
 /// One thread's means to contour a surface.
@@ -141,16 +172,18 @@ impl<'a> Contourer<'a> {
             frame,
             inside,
             valid: valid.map(Box::new),
-            edges: Box::default(),
-            triangles: Box::default(),
-            crossings: Box::default(),
+            words: Vec::new(),
+            vertices: 0,
             splat_cells: Box::default(),
             normals: OnceLock::new(),
         };
         if (1..frame.points()).contains(&inside.count()) {
             let topology = self.triangulator.run(&frame, &inside, valid.as_ref());
-            (chunk.edges, chunk.triangles) = (topology.edges.into(), topology.triangles.into());
-            chunk.crossings = signs::crossings(surface, keys, &site, topology.edges);
+            let (edges, corners) = (topology.edges, topology.triangles.as_flattened());
+            (chunk.vertices, chunk.words) = (edges.len(), Vec::with_capacity(3 * edges.len() + corners.len().max(16)));
+            chunk.words.extend_from_slice(bytemuck::cast_slice(edges));
+            signs::crossings(surface, keys, &site, edges, &mut chunk.words);
+            chunk.words.extend_from_slice(corners);
         }
         Ok(chunk)
     }
@@ -161,21 +194,21 @@ impl<'a> Contourer<'a> {
             Some(normals) => normals,
             None => {
                 let (surface, reader) = (self.surface, &mut self.reader);
-                let mut normals = Vec::with_capacity(chunk.edges.len() + chunk.splat_cells.len());
+                let mut normals = Vec::with_capacity(chunk.normal_capacity());
                 with_key!(surface.volume.sample_type(), K => {
                     normals::of_edges::<K>(surface, reader, chunk, &mut self.gradients, &mut normals)
                 })?;
                 splats::normals(surface, reader, &chunk.tetrahedron, &chunk.splat_cells, &mut normals)?;
-                chunk.normals.get_or_init(|| normals.into())
+                chunk.normals.get_or_init(|| normals)
             }
         };
-        let Chunk { frame, inside, valid, crossings, splat_cells, .. } = chunk;
+        let Chunk { frame, inside, valid, splat_cells, .. } = chunk;
         Ok(ChunkParts {
             frame,
             inside,
             valid: valid.as_deref(),
             topology: chunk.topology(),
-            crossings,
+            crossings: chunk.crossings(),
             splat_cells,
             normals,
         })

@@ -6,15 +6,16 @@
 use std::sync::Arc;
 
 use glam::{IVec3, Mat3, UVec3, Vec3};
-use isostream_protocol::chunk::{Edge, Normal};
+use isostream_protocol::Simd;
+use isostream_protocol::chunk::{Edge, Normal, padded};
 use isostream_store::{BRICK_CELLS, BrickId, Gauge, Key, Keys, Reader, StoreError};
 
 use super::Chunk;
 use super::signs::sixteen_bits;
-use super::site::{STRIDES, Site};
+use super::site::{STRIDES, Site, gather};
 use crate::Surface;
 
-const LANES: usize = 16;
+pub(super) const LANES: usize = 16;
 
 /// A group of edges on their way to normals.
 #[derive(Clone, Copy, Default)]
@@ -29,7 +30,7 @@ struct Group {
 #[derive(Default)]
 pub(super) struct Scratch(Vec<Group>);
 
-/// Appends a normal for each edge of `chunk`.
+/// Fills the empty `normals` with one for each edge of `chunk`.
 pub(super) fn of_edges<K: Key>(
     surface: &Surface,
     reader: &mut Reader,
@@ -44,7 +45,7 @@ pub(super) fn of_edges<K: Key>(
     let last = samples_left.min(UVec3::splat(BRICK_CELLS as u32)).as_ivec3();
     let reached = simd.run(
         #[inline(always)]
-        || locate(&site, chunk.tetrahedron.tag(), last, &chunk.edges, groups),
+        || locate(&site, chunk.tetrahedron.tag(), last, chunk.topology().edges, groups),
     );
 
     let mut beyond: [Option<Arc<Keys>>; 6] = Default::default();
@@ -61,16 +62,17 @@ pub(super) fn of_edges<K: Key>(
         #[inline(always)]
         || {
             for ((group, crossings), edges) in
-                groups.iter().zip(chunk.crossings.chunks(LANES)).zip(chunk.edges.chunks(LANES))
+                groups.iter().zip(chunk.crossings().chunks(LANES)).zip(chunk.topology().edges.chunks(LANES))
             {
-                let (mut found, degenerate) = mix(&field.descents(group, edges.len()), crossings, to_world);
+                let (mut found, degenerate) = mix(&field.descents(group, simd), crossings, to_world);
                 for lane in (0..edges.len()).filter(|_| degenerate != [false; LANES]).filter(|&lane| degenerate[lane]) {
                     let starts_inside = field.keys[usize::from(group.offsets[0][lane])].widen() >= surface.threshold;
                     let along = site.vectors[usize::from(edges[lane].kind)] * if starts_inside { 1 } else { -1 };
                     found[lane] = Normal::along(to_world * along.signum().as_vec3());
                 }
-                normals.extend_from_slice(&found[..edges.len()]);
+                normals.extend_from_slice(&found);
             }
+            normals.truncate(chunk.vertices);
         },
     );
     Ok(())
@@ -87,10 +89,10 @@ fn locate(site: &Site, tag: u32, last: IVec3, edges: &[Edge], groups: &mut Vec<G
     let mut reached = 0;
     groups.clear();
     for edges in edges.chunks(LANES) {
-        let (mut padded, mut group) = ([edges[0]; LANES], Group::default());
-        padded[..edges.len()].copy_from_slice(edges);
-        for (lane, edge) in padded.into_iter().enumerate() {
-            let ([a, b, c], kind) = ([edge.a, edge.b, edge.c].map(i16::from), i16::from(edge.kind));
+        let (edges, mut group): ([u32; LANES], _) = (bytemuck::cast(padded::<_, LANES>(edges)), Group::default());
+        for (lane, edge) in edges.iter().enumerate() {
+            let (a, b, c, kind) =
+                ((edge & 255) as i16, (edge >> 8 & 255) as i16, (edge >> 16 & 255) as i16, (edge >> 24) as i16);
             let ends = [[a, b, c], [a + (kind & 1), b + (kind >> 1 & 1), c + (kind >> 2)]];
             let spacing = if ends[1][2] | coarse_c | ends[1][1] & coarse_b == 0 { 2 } else { 1 };
             group.spacing[lane] = spacing as u16;
@@ -121,29 +123,39 @@ struct Field<'a, K> {
 type Descents = [[[f32; LANES]; 3]; 2];
 
 impl<K: Key> Field<'_, K> {
-    /// How much the field falls along each axis at both ends of the first `lanes` edges.
+    /// How much the field falls along each axis at both ends of each edge.
     #[inline(always)]
-    fn descents(&self, group: &Group, lanes: usize) -> Descents {
-        let (mut descents, strides) = (Descents::default(), STRIDES.as_usizevec3().to_array());
-        for lane in 0..lanes.min(LANES) {
-            let spacing = usize::from(group.spacing[lane]);
-            let at = [0, 1].map(|end| usize::from(group.offsets[end][lane]));
-            if group.faces[0][lane] | group.faces[1][lane] == 0 {
-                for end in 0..2 {
-                    for axis in 0..3 {
-                        let step = spacing * strides[axis];
-                        descents[end][axis][lane] =
-                            self.gauge.fall(self.keys[at[end] - step], self.keys[at[end] + step]);
-                    }
+    fn descents(&self, group: &Group, simd: Simd) -> Descents {
+        let (mut descents, mut flags) = (Descents::default(), [0; 2 * LANES]);
+        for (end, descents) in descents.iter_mut().enumerate() {
+            for (axis, descents) in descents.iter_mut().enumerate() {
+                let (mut before, mut after) = (group.offsets[end], group.offsets[end]);
+                for lane in 0..LANES {
+                    let step = group.spacing[lane] * STRIDES[axis] as u16;
+                    (before[lane], after[lane]) = (before[lane].wrapping_sub(step), after[lane].wrapping_add(step));
                 }
-            } else {
-                for end in 0..2 {
-                    for axis in 0..3 {
-                        let faces = group.faces[end][lane] >> (2 * axis) & 3;
-                        descents[end][axis][lane] = self.descent_near_face(at[end], axis, spacing, faces);
-                    }
+                let (before, after) = (gather(self.keys, before), gather(self.keys, after));
+                for lane in 0..LANES {
+                    descents[lane] = self.gauge.fall(before[lane], after[lane]);
                 }
             }
+        }
+        // Those that reach past a face read the wrong samples above, and are done again one by one.
+        for (flag, &faces) in flags.iter_mut().zip(group.faces.as_flattened()) {
+            *flag = if faces != 0 { 255 } else { 0 };
+        }
+        let mut near_faces = simd.top_bits(flags);
+        while near_faces != 0 {
+            let (end, lane) =
+                (near_faces.trailing_zeros() as usize / LANES % 2, near_faces.trailing_zeros() as usize % LANES);
+            let (at, spacing, mut faces) =
+                (group.offsets[end][lane].into(), group.spacing[lane].into(), group.faces[end][lane]);
+            while faces != 0 {
+                let axis = (faces.trailing_zeros() as usize / 2).min(2);
+                descents[end][axis][lane] = self.descent_near_face(at, axis, spacing, faces >> (2 * axis) & 3);
+                faces &= !(3 << (2 * axis));
+            }
+            near_faces &= near_faces - 1;
         }
         descents
     }
@@ -172,8 +184,8 @@ impl<K: Key> Field<'_, K> {
 /// The normals at the crossings, and the lanes whose gradient vanishes or is not finite.
 #[inline(always)]
 fn mix([from, to]: &Descents, crossings: &[u16], to_world: Mat3) -> ([Normal; LANES], [bool; LANES]) {
-    let (mut shares, mut normals, mut degenerate) = ([0; LANES], [Normal::default(); LANES], [false; LANES]);
-    shares[..crossings.len()].copy_from_slice(crossings);
+    let (shares, mut normals, mut degenerate): ([u16; LANES], _, _) =
+        (padded(crossings), [Normal::default(); LANES], [false; LANES]);
     for lane in 0..LANES {
         let (near, far) = (f32::from(!shares[lane]) + 0.5, f32::from(shares[lane]) + 0.5);
         let part = |axis: usize| from[axis][lane] * near + to[axis][lane] * far;

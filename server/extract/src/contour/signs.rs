@@ -4,15 +4,13 @@
 
 use std::sync::LazyLock;
 
-use isostream_protocol::chunk::{Edge, Frame, PointBits};
-use isostream_store::{BRICK_SIDE, Key};
+use isostream_protocol::chunk::{Edge, Frame, PointBits, padded};
+use isostream_store::Key;
 
-use super::site::Site;
+use super::site::{Site, gather};
 use crate::Surface;
 
 const LANES: usize = 32;
-/// Clamping offsets to this changes none of them, and costs less than checking each.
-const SAMPLES: usize = BRICK_SIDE.pow(3);
 
 /// For lattices of 1, 2, 4, 8 and 16 cells: the points' `a`, `b` and `c`, in groups padded with the origin.
 static POINTS: LazyLock<[Vec<[[u16; LANES]; 3]>; 5]> = LazyLock::new(|| {
@@ -39,14 +37,11 @@ pub(super) fn classify<K: Key>(
         || {
             let (lowest, highest) = K::valid_range(true);
             for (number, [a, b, c]) in groups.iter().enumerate() {
-                let (mut offsets, mut values, mut flags) = ([0; LANES], [K::default(); LANES], [0; LANES]);
+                let (mut offsets, mut flags) = ([0; LANES], [0; LANES]);
                 for lane in 0..LANES {
                     offsets[lane] = site.offset(a[lane], b[lane], c[lane]);
                 }
-                let keys = &keys[..SAMPLES];
-                for lane in 0..LANES {
-                    values[lane] = keys[usize::from(offsets[lane].min(SAMPLES as u16 - 1))];
-                }
+                let values = gather(keys, offsets);
                 for lane in 0..LANES {
                     flags[lane] = if values[lane] >= threshold { 255 } else { 0 };
                 }
@@ -65,37 +60,33 @@ pub(super) fn classify<K: Key>(
     (inside, (is_float && valid.count() < frame.points()).then_some(valid))
 }
 
-/// Where the surface crosses each edge, in 65,536ths from its start.
+/// Appends where the surface crosses each edge, in 65,536ths from its start.
 ///
 /// It is measured from the inside end and complemented if that is not the start, so a neighbouring chunk
 /// that runs along the edge the other way gets the same point.
-pub(super) fn crossings<K: Key>(surface: &Surface, keys: &[K], site: &Site, edges: &[Edge]) -> Box<[u16]> {
+pub(super) fn crossings<K: Key>(surface: &Surface, keys: &[K], site: &Site, edges: &[Edge], crossings: &mut Vec<u16>) {
     const LANES: usize = 16;
     let (threshold, gauge) = (K::narrow(surface.threshold), surface.gauge);
-    let mut crossings = vec![0; edges.len()].into_boxed_slice();
+    let end = crossings.len() + edges.len();
     surface.simd.run(
         #[inline(always)]
         || {
-            for (edges, crossings) in edges.chunks(LANES).zip(crossings.chunks_mut(LANES)) {
-                let (mut group, mut ends) = ([Edge::default(); LANES], [[0; LANES]; 2]);
-                group[..edges.len()].copy_from_slice(edges);
+            for edges in edges.chunks(LANES) {
+                let (edges, mut ends): ([u32; LANES], _) = (bytemuck::cast(padded::<_, LANES>(edges)), [[0; LANES]; 2]);
                 for lane in 0..LANES {
-                    [ends[0][lane], ends[1][lane]] = site.ends(group[lane]);
+                    [ends[0][lane], ends[1][lane]] = site.ends(edges[lane]);
                 }
-                let (mut from, mut to, mut shares) = ([K::default(); LANES], [K::default(); LANES], [0; LANES]);
-                for lane in 0..LANES {
-                    (from[lane], to[lane]) = (keys[usize::from(ends[0][lane])], keys[usize::from(ends[1][lane])]);
-                }
+                let (from, to, mut shares) = (gather(keys, ends[0]), gather(keys, ends[1]), [0; LANES]);
                 for lane in 0..LANES {
                     let (inner, outer) = (gauge.read(from[lane].max(to[lane])), gauge.read(from[lane].min(to[lane])));
                     let share = sixteen_bits(inner / (inner - outer) * 65536.0 - 0.5);
                     shares[lane] = if from[lane] >= threshold { share } else { !share };
                 }
-                crossings.copy_from_slice(&shares[..edges.len()]);
+                crossings.extend_from_slice(&shares);
             }
         },
     );
-    crossings
+    crossings.truncate(end);
 }
 
 /// The nearest integer from 0 to 65,535. NaN gives 0.

@@ -2,8 +2,8 @@
 
 use glam::IVec3;
 use isostream_hierarchy::Tetrahedron;
-use isostream_protocol::chunk::{Edge, Frame, MAX_CELLS};
-use isostream_store::{BRICK_CELLS, BRICK_SIDE, BrickId, Pyramid};
+use isostream_protocol::chunk::{Frame, MAX_CELLS};
+use isostream_store::{BRICK_CELLS, BRICK_SIDE, BrickId, Key, Pyramid};
 
 /// The distance in keys between neighbouring samples of a brick, along each axis.
 pub(super) const STRIDES: IVec3 = IVec3::new(1, BRICK_SIDE as i32, (BRICK_SIDE * BRICK_SIDE) as i32);
@@ -44,10 +44,22 @@ impl Site {
         self.start.wrapping_add(sum)
     }
 
-    /// The offsets of the two ends of `edge`.
+    /// The offsets of the two ends of an edge, given as its four bytes.
     #[inline(always)]
-    pub fn ends(&self, edge: Edge) -> [u16; 2] {
-        let (from, kind) = (self.offset(edge.a.into(), edge.b.into(), edge.c.into()), u16::from(edge.kind));
+    pub fn ends(&self, edge: u32) -> [u16; 2] {
+        let (from, kind) =
+            (self.offset(edge as u16 & 255, edge as u16 >> 8, (edge >> 16) as u16 & 255), (edge >> 24) as u16);
         [from, from.wrapping_add(self.offset(kind & 1, kind >> 1 & 1, kind >> 2)).wrapping_sub(self.start)]
     }
+}
+
+/// The keys at `offsets`. An offset outside the brick gives some other key, which costs less than a check.
+#[inline(always)]
+pub(super) fn gather<K: Key, const N: usize>(keys: &[K], offsets: [u16; N]) -> [K; N] {
+    const SAMPLES: usize = BRICK_SIDE.pow(3);
+    let (keys, mut values) = (&keys[..SAMPLES], [K::default(); N]);
+    for lane in 0..N {
+        values[lane] = keys[usize::from(offsets[lane].min(SAMPLES as u16 - 1))];
+    }
+    values
 }

@@ -1,6 +1,6 @@
 //! A projection from index space onto a mask, in the 32-bit arithmetic that the client's GPU uses.
 
-use glam::{DMat3, IVec2, Mat3A, Vec2, Vec3A};
+use glam::{DMat3, IVec2, IVec3, Vec4};
 use isostream_protocol::Projection;
 
 use super::{OFF_SCREEN, Point, Rect, SUBPIXEL_BITS};
@@ -10,13 +10,22 @@ const GUARD_PX: f32 = 16_000.0;
 
 #[derive(Clone, Copy)]
 pub struct Lens {
-    eye: Vec3A,
-    /// To `(x·w, y·w, w)`, with pixel `(0, 0)` of the mask covering `origin` to `origin + 1`.
-    from_offset: Mat3A,
+    eye: [f32; 3],
+    /// From an offset to `x·w`, `y·w`, `w`, and the depth, which in a sheared projection is not `w`.
+    rows: [[f32; 3]; 4],
+    /// The mask's first pixel reaches from here to one more.
     origin: IVec2,
-    /// Gives the depth along the view direction, which for a sheared projection is not `w`.
-    depth: Vec3A,
     near: f32,
+}
+
+/// The x, the y and the z of a tetrahedron's corners.
+pub type Corners = [[f32; 4]; 3];
+
+/// `corners` by axis.
+#[inline]
+pub fn by_axis([a, b, c, d]: [IVec3; 4]) -> Corners {
+    [[a.x, b.x, c.x, d.x], [a.y, b.y, c.y, d.y], [a.z, b.z, c.z, d.z]]
+        .map(|axis| glam::IVec4::from(axis).as_vec4().into())
 }
 
 impl Lens {
@@ -27,52 +36,54 @@ impl Lens {
 
     /// Another projection from the same eye.
     pub(super) fn other(projection: &Projection, from_offset: DMat3) -> Self {
-        Self {
-            eye: projection.eye.as_vec3a(),
-            from_offset: from_offset.as_mat3().into(),
-            origin: IVec2::ZERO,
-            depth: projection.screen_from_offset.row(2).as_vec3a(),
-            near: projection.near as f32,
-        }
+        let rows = [from_offset.row(0), from_offset.row(1), from_offset.row(2), projection.screen_from_offset.row(2)];
+        let (eye, near) = (projection.eye.as_vec3().into(), projection.near as f32);
+        Self { eye, rows: rows.map(|row| row.as_vec3().into()), origin: IVec2::ZERO, near }
     }
 
-    /// Where `position` falls, with pixel centres on whole multiples of the subpixel unit.
+    /// Row `row` of the projection at each of `N` positions.
     #[inline(always)]
-    pub(super) fn point(&self, position: [f32; 3]) -> Point {
-        // Plain numbers and no branch, so that a loop over this compiles to vectors of points.
-        let [x, y, z] = [position[0] - self.eye.x, position[1] - self.eye.y, position[2] - self.eye.z];
-        let Mat3A { x_axis, y_axis, z_axis } = self.from_offset;
-        let row = |i: usize| x_axis[i] * x + y_axis[i] * y + z_axis[i] * z;
-        let (w, depth) = (row(2), self.depth.x * x + self.depth.y * y + self.depth.z * z);
-        let [across, down] = [row(0) / w, row(1) / w];
-        let is_on_screen = (depth >= self.near) & (w > 0.0) & (across.abs() < GUARD_PX) & (down.abs() < GUARD_PX);
+    pub(super) fn row<const N: usize>(&self, row: usize, [x, y, z]: &[[f32; N]; 3]) -> [f32; N] {
+        let ([by_x, by_y, by_z], [eye_x, eye_y, eye_z], mut values) = (self.rows[row], self.eye, [0.0; N]);
+        for lane in 0..N {
+            values[lane] = by_x * (x[lane] - eye_x) + by_y * (y[lane] - eye_y) + by_z * (z[lane] - eye_z);
+        }
+        values
+    }
+
+    /// The x and the y of `N` positions on the mask, with pixel centres on whole multiples of the subpixel unit.
+    #[inline(always)]
+    pub(super) fn points<const N: usize>(&self, positions: &[[f32; N]; 3]) -> [[i32; N]; 2] {
         // Adding 1.5·2²³ rounds to the nearest integer and leaves it in the low bits.
         const ROUNDER: f32 = 12_582_912.0;
-        let snapped = |px: f32, origin: i32| {
-            let first_centre = (origin << SUBPIXEL_BITS) + (1 << (SUBPIXEL_BITS - 1)) + ROUNDER.to_bits() as i32;
-            let rounded = (px * (1 << SUBPIXEL_BITS) as f32 + ROUNDER).to_bits() as i32;
-            if is_on_screen { rounded.wrapping_sub(first_centre) } else { OFF_SCREEN[0] }
-        };
-        [snapped(across, self.origin.x), snapped(down, self.origin.y)]
+        let first_centre = (self.origin << SUBPIXEL_BITS) + (1 << (SUBPIXEL_BITS - 1)) + ROUNDER.to_bits() as i32;
+        let (across, down) = (self.row(0, positions), self.row(1, positions));
+        let (w, depth, mut points) = (self.row(2, positions), self.row(3, positions), [[0; N]; 2]);
+        for lane in 0..N {
+            let (x, y) = (across[lane] / w[lane], down[lane] / w[lane]);
+            let is_on_screen =
+                (depth[lane] >= self.near) & (w[lane] > 0.0) & (x.abs() < GUARD_PX) & (y.abs() < GUARD_PX);
+            let rounded = |px: f32| (px * (1 << SUBPIXEL_BITS) as f32 + ROUNDER).to_bits() as i32;
+            points[0][lane] = if is_on_screen { rounded(x).wrapping_sub(first_centre.x) } else { OFF_SCREEN[0] };
+            points[1][lane] = if is_on_screen { rounded(y).wrapping_sub(first_centre.y) } else { OFF_SCREEN[1] };
+        }
+        points
     }
 
-    /// The depth of `position` along the view direction.
-    pub(super) fn depth(&self, position: Vec3A) -> f32 {
-        self.depth.dot(position - self.eye)
+    /// Where one position falls, and its depth.
+    pub(super) fn point(&self, [x, y, z]: [f32; 3]) -> (Point, f32) {
+        (self.points(&[[x], [y], [z]]).map(|[part]| part), self.row(3, &[[x], [y], [z]])[0])
     }
 
     /// Whether the hull of `corners` lies wholly nearer than the near plane, or `margin` pixels outside `pixels`.
     #[inline]
-    pub fn misses(&self, corners: &[Vec3A; 4], pixels: Rect, margin: f32) -> bool {
-        let low = ((pixels.low + self.origin).as_vec2() - Vec2::splat(margin)).extend(0.0).into();
-        let high = ((pixels.high + self.origin + 1).as_vec2() + Vec2::splat(margin)).extend(0.0).into();
-        let outside = |corner: &Vec3A| {
-            let projected = self.from_offset * (*corner - self.eye);
-            let (low, high): (Vec3A, Vec3A) = (low, high);
-            let sides = projected.cmplt(low * projected.z).bitmask() & 3
-                | (projected.cmpgt(high * projected.z).bitmask() & 3) << 2;
-            sides | u32::from(self.depth(*corner) < self.near) << 4
-        };
-        corners.iter().fold(!0, |all, corner| all & outside(corner)) != 0
+    pub fn misses(&self, corners: &Corners, pixels: Rect, margin: f32) -> bool {
+        let (low, high) =
+            ((pixels.low + self.origin).as_vec2() - margin, (pixels.high + self.origin + 1).as_vec2() + margin);
+        let row = |row: usize| Vec4::from(self.row(row, corners));
+        let (x, y, w, depth) = (row(0), row(1), row(2), row(3));
+        let beside =
+            x.cmplt(w * low.x).all() | x.cmpgt(w * high.x).all() | y.cmplt(w * low.y).all() | y.cmpgt(w * high.y).all();
+        beside | depth.cmplt(Vec4::splat(self.near)).all()
     }
 }

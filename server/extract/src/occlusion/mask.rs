@@ -7,8 +7,6 @@ use glam::IVec2;
 
 /// Pixels along the side of a mask.
 pub const SIDE: i32 = 512;
-/// Leaf tiles in a row. The one to spare lets a stamp at the far edge spill over.
-const ACROSS: usize = SIDE as usize / 8 + 1;
 const EACH_ROW: u64 = 0x0101_0101_0101_0101;
 
 /// Pixels from `low` to `high`, both included.
@@ -66,10 +64,13 @@ pub struct Mask {
 }
 
 impl Mask {
+    /// Leaves in a row. The one to spare lets a stamp at the far edge spill over.
+    pub(crate) const ACROSS: usize = SIDE as usize / 8 + 1;
+
     /// A mask of `size` pixels, none covered.
     pub fn new(size: IVec2) -> Self {
         let region = Rect { low: IVec2::ZERO, high: size - 1 };
-        let leaves = vec![!0; ACROSS * (region.tiles().high.y as usize + 2)].into();
+        let leaves = vec![!0; Self::ACROSS * (region.tiles().high.y as usize + 2)].into();
         let mut mask = Self { region, leaves, middle: [!0; 64], top: !0 };
         for tile in region.tiles().positions() {
             *mask.leaf_mut(tile) = !region.bits_in(tile);
@@ -94,13 +95,13 @@ impl Mask {
 
     #[inline]
     pub(crate) fn leaf(&self, tile: IVec2) -> u64 {
-        self.leaves[tile.y as usize * ACROSS + tile.x as usize]
+        self.leaves[tile.y as usize * Self::ACROSS + tile.x as usize]
     }
 
     /// Changes reach the upper tiles only through [`Self::propagate`].
     #[inline]
     pub(crate) fn leaf_mut(&mut self, tile: IVec2) -> &mut u64 {
-        &mut self.leaves[tile.y as usize * ACROSS + tile.x as usize]
+        &mut self.leaves[tile.y as usize * Self::ACROSS + tile.x as usize]
     }
 
     pub(crate) fn middle(&self, tile: IVec2) -> u64 {
@@ -115,16 +116,14 @@ impl Mask {
         self.top
     }
 
-    /// Covers the 8×8 `bits` whose first pixel is `(x, y)` of the region. They spread over four leaves.
+    /// Covers pixels in leaf number `first`, the one to its right, and the two below them.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    pub(crate) fn stamp(&mut self, x: u32, y: u32, bits: u64) {
-        let (stays, rows) = (u64::from(0xffu8 >> (x & 7)) * EACH_ROW, 8 * (y & 7));
-        let (left, right) = ((bits & stays) << (x & 7), (bits & !stays) >> (8 - (x & 7)));
-        let leaves = &mut self.leaves[(y >> 3) as usize * ACROSS + (x >> 3) as usize..][..ACROSS + 2];
-        leaves[0] |= left << rows;
-        leaves[1] |= right << rows;
-        leaves[ACROSS] |= left >> 1 >> (63 - rows);
-        leaves[ACROSS + 1] |= right >> 1 >> (63 - rows);
+    pub(crate) fn cover_four(&mut self, first: usize, top: [u64; 2], bottom: [u64; 2]) {
+        let leaves = &mut self.leaves[first..][..Self::ACROSS + 2];
+        (leaves[0], leaves[1]) = (leaves[0] | top[0], leaves[1] | top[1]);
+        (leaves[Self::ACROSS], leaves[Self::ACROSS + 1]) =
+            (leaves[Self::ACROSS] | bottom[0], leaves[Self::ACROSS + 1] | bottom[1]);
     }
 
     /// Brings the upper tiles over `pixels` up to date.
@@ -162,8 +161,8 @@ impl Mask {
             return self.hides(pixels, |_| true);
         }
         let (stays, rows) = (u64::from(0xffu8 >> (x & 7)) * EACH_ROW, 8 * (y & 7));
-        let leaves = &self.leaves[(y >> 3) as usize * ACROSS + (x >> 3) as usize..][..ACROSS + 2];
-        let [left, right] = [0, 1].map(|i| leaves[i] >> rows | leaves[ACROSS + i] << 1 << (63 - rows));
+        let leaves = &self.leaves[(y >> 3) as usize * Self::ACROSS + (x >> 3) as usize..][..Self::ACROSS + 2];
+        let [left, right] = [0, 1].map(|i| leaves[i] >> rows | leaves[Self::ACROSS + i] << 1 << (63 - rows));
         let covered = left >> (x & 7) & stays | right << (8 - (x & 7)) & !stays;
         Rect { low: IVec2::ZERO, high: span }.bits_in(IVec2::ZERO) & !covered == 0
     }

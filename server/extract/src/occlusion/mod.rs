@@ -11,11 +11,11 @@ mod sage_avx2;
 mod shear;
 mod wise;
 
-use glam::{IVec2, Vec2, Vec3A};
-use isostream_protocol::chunk::{Mesh, SPLAT_HALF_WIDTH, Splat};
+use glam::{IVec2, IVec4, Vec2, Vec4, Vec4Swizzles};
+use isostream_protocol::chunk::{LANES, Positions, SPLAT_HALF_WIDTH, Splat};
 use isostream_protocol::{Method, Projection};
 
-pub use lens::Lens;
+pub use lens::{Corners, Lens, by_axis};
 use mask::Mask;
 pub use mask::Rect;
 use wise::Wise;
@@ -27,6 +27,14 @@ pub type Point = [i32; 2];
 /// Stands for a position nearer than the near plane, or too far to the side to have a number.
 pub const OFF_SCREEN: Point = [i32::MIN; 2];
 const SUBPIXEL_BITS: i32 = 8;
+
+/// A chunk's triangles and splats in index space.
+#[derive(Clone, Copy)]
+pub struct Shape<'a> {
+    pub positions: &'a [Positions],
+    pub triangles: &'a [[u16; 3]],
+    pub splats: &'a [Splat],
+}
 
 /// How a mask is filled.
 enum Filler {
@@ -43,7 +51,7 @@ pub struct Occlusion {
     /// At most how many pixels of the mask make one of the screen.
     zoom: f32,
     focal_px: f32,
-    /// The vertices of the mesh that was tested last, and the pixels that they span.
+    /// The vertices of the shape that was tested last, and the pixels that they span.
     points: Vec<Point>,
     span: Rect,
 }
@@ -66,68 +74,79 @@ impl Occlusion {
     }
 
     /// Whether everything within `margin_px` of the hull of `corners` is hidden.
-    pub fn hides_hull(&self, corners: &[Vec3A; 4], margin_px: f32) -> bool {
-        let points = corners.map(|corner| self.lens.point(corner.into()));
-        if self.mask.is_full() || points.contains(&OFF_SCREEN) {
+    pub fn hides_hull(&self, corners: &Corners, margin_px: f32) -> bool {
+        let [xs, ys] = self.lens.points(corners).map(IVec4::from);
+        if self.mask.is_full() || xs.min_element() == OFF_SCREEN[0] {
             return self.mask.is_full();
         }
-        let points = points.map(IVec2::from);
-        if !self.mask.covers(points.iter().sum::<IVec2>() >> (SUBPIXEL_BITS + 2)) {
+        if !self.mask.covers(IVec2::new(xs.element_sum(), ys.element_sum()) >> (SUBPIXEL_BITS + 2)) {
             return false;
         }
-        let margin = margin_px * self.zoom + 1.0;
-        let (low, high) = points.iter().fold((IVec2::MAX, IVec2::MIN), |(low, high), &p| (low.min(p), high.max(p)));
-        let rim =
-            std::cell::LazyCell::new(|| rim(points.map(|p| p.as_vec2() / (1 << SUBPIXEL_BITS) as f32), 3.5 + margin));
-        let reaches =
-            |tile: IVec2| rim.iter().all(|(inward, offset)| inward.dot((tile * 8).as_vec2() + 3.5) >= *offset);
-        self.mask.hides(around(low, high, (margin * (1 << SUBPIXEL_BITS) as f32) as i32), reaches)
+        let (margin, unit) = (margin_px * self.zoom + 1.0, (1 << SUBPIXEL_BITS) as f32);
+        let (low, high) =
+            (IVec2::new(xs.min_element(), ys.min_element()), IVec2::new(xs.max_element(), ys.max_element()));
+        let rim = Rim::new(xs.as_vec4() / unit, ys.as_vec4() / unit, 3.5 + margin);
+        self.mask.hides(around(low, high, (margin * unit) as i32), |tile| rim.holds((tile * 8).as_vec2() + 3.5))
     }
 
-    /// Whether all of `mesh` and `splats` is hidden.
-    pub fn hides(&mut self, mesh: &Mesh, splats: &[Splat]) -> bool {
-        let (lens, mut low, mut high) = (self.lens, IVec2::MAX, IVec2::MIN);
-        self.points.resize(mesh.vertices.len(), OFF_SCREEN);
-        self.simd.run(
+    /// Whether all of `shape` is hidden.
+    pub fn hides(&mut self, shape: Shape) -> bool {
+        let lens = self.lens;
+        self.points.resize(LANES * shape.positions.len(), OFF_SCREEN);
+        let (low, high) = self.simd.run(
             #[inline(always)]
             || {
-                let ([mut left, mut top], [mut right, mut bottom]) = ([i32::MAX; 2], [i32::MIN; 2]);
-                for (point, vertex) in self.points.iter_mut().zip(&mesh.vertices) {
-                    let [x, y] = lens.point(vertex.position);
-                    (*point, left, top, right, bottom) = ([x, y], left.min(x), top.min(y), right.max(x), bottom.max(y));
+                let (mut low, mut high) = ([[i32::MAX; LANES]; 2], [[i32::MIN; LANES]; 2]);
+                for (points, positions) in self.points.as_chunks_mut::<LANES>().0.iter_mut().zip(shape.positions) {
+                    let [x, y] = lens.points(positions);
+                    for lane in 0..LANES {
+                        points[lane] = [x[lane], y[lane]];
+                        (low[0][lane], low[1][lane]) = (low[0][lane].min(x[lane]), low[1][lane].min(y[lane]));
+                        (high[0][lane], high[1][lane]) = (high[0][lane].max(x[lane]), high[1][lane].max(y[lane]));
+                    }
                 }
-                (low, high) = (IVec2::new(left, top), IVec2::new(right, bottom));
+                (low, high)
             },
         );
+        let (least, most) = (
+            |lanes: [i32; LANES]| lanes.into_iter().fold(i32::MAX, i32::min),
+            |lanes: [i32; LANES]| lanes.into_iter().fold(i32::MIN, i32::max),
+        );
+        let (low, high) = (IVec2::new(least(low[0]), least(low[1])), IVec2::new(most(high[0]), most(high[1])));
         if low.x == OFF_SCREEN[0] {
             self.span = self.mask.region();
             return self.mask.is_full();
         }
         const SPARE: i32 = 1 << SUBPIXEL_BITS;
         let hides_triangle = |triangle: &[u16; 3]| {
-            let [p, q, r] = triangle.map(|corner| IVec2::from(self.points[usize::from(corner)]));
+            let [p, q, r] = corners_of(&self.points, *triangle);
             self.mask.hides_small(around(p.min(q).min(r), p.max(q).max(r), SPARE))
         };
         let hides_splat = |splat: &Splat| {
-            let half_width = SPLAT_HALF_WIDTH * splat.size * self.focal_px / lens.depth(splat.position.into());
-            let (centre, reach) = (lens.point(splat.position), half_width.clamp(0.5, 1e3) * self.zoom + 1.0);
+            let (centre, depth) = lens.point(splat.position);
+            let reach = (SPLAT_HALF_WIDTH * splat.size * self.focal_px / depth).clamp(0.5, 1e3) * self.zoom + 1.0;
             centre != OFF_SCREEN
                 && self.mask.hides_small(around(centre.into(), centre.into(), (reach * SPARE as f32) as i32))
         };
         self.span =
             if self.points.is_empty() { Rect { low: IVec2::ONE, high: IVec2::ZERO } } else { around(low, high, SPARE) };
-        (self.mask.hides(self.span, |_| true) || mesh.triangles.iter().all(hides_triangle))
-            && splats.iter().all(hides_splat)
+        (self.mask.hides(self.span, |_| true) || shape.triangles.iter().all(hides_triangle))
+            && shape.splats.iter().all(hides_splat)
     }
 
-    /// Adds the triangles of `mesh`, which must be the one last given to [`Self::hides`]. Splats hide nothing.
-    pub fn add(&mut self, mesh: &Mesh) {
+    /// Adds the triangles of `shape`, which must be the one last given to [`Self::hides`]. Splats hide nothing.
+    pub fn add(&mut self, shape: Shape) {
         match &mut self.filler {
-            Filler::Sage => sage::fill(self.simd, &mut self.mask, &self.points, &mesh.triangles),
-            Filler::Wise(wise) => wise.fill(&mut self.mask, &self.points, mesh, self.span),
+            Filler::Sage => sage::fill(self.simd, &mut self.mask, &self.points, shape.triangles),
+            Filler::Wise(wise) => wise.fill(&mut self.mask, &self.points, shape.triangles, self.span),
         }
         self.mask.propagate(self.span);
     }
+}
+
+#[inline(always)]
+fn corners_of(points: &[Point], [p, q, r]: [u16; 3]) -> [IVec2; 3] {
+    [points[usize::from(p)].into(), points[usize::from(q)].into(), points[usize::from(r)].into()]
 }
 
 /// The pixels whose centres are within `margin` of the box from `low` to `high`, all in subpixels.
@@ -136,15 +155,31 @@ fn around(low: IVec2, high: IVec2, margin: i32) -> Rect {
     Rect { low: -((margin - low) >> SUBPIXEL_BITS), high: (high + margin) >> SUBPIXEL_BITS }
 }
 
-/// Half planes `inward·p ≥ offset` that hold every square of half side `reach` that meets the points' hull.
-fn rim(points: [Vec2; 4], reach: f32) -> [(Vec2, f32); 12] {
-    const PAIRS: [(usize, usize); 6] = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)];
-    std::array::from_fn(|i| {
-        let (from, to) = PAIRS[i / 2];
-        let inward = (points[to] - points[from]).perp() * if i % 2 == 0 { 1.0 } else { -1.0 };
-        let nearest = points.iter().fold(f32::MAX, |least, point| least.min(inward.dot(*point)));
-        (inward, nearest - reach * inward.abs().element_sum())
-    })
+/// Strips along the six lines through four points. Their meet is the points' hull, grown by a square.
+struct Rim {
+    /// For each strip, in two groups of lanes: its normal's x and y, and its lower and upper bound.
+    strips: [[Vec4; 4]; 2],
+}
+
+impl Rim {
+    /// `reach` is half the square's side.
+    #[inline]
+    fn new(xs: Vec4, ys: Vec4, reach: f32) -> Self {
+        let strips = |x: Vec4, y: Vec4| {
+            let [a, b, c, d] = [x * xs.x + y * ys.x, x * xs.y + y * ys.y, x * xs.z + y * ys.z, x * xs.w + y * ys.w];
+            let slack = (x.abs() + y.abs()) * reach;
+            [x, y, a.min(b).min(c.min(d)) - slack, a.max(b).max(c.max(d)) + slack]
+        };
+        Self { strips: [strips(ys - ys.yzwx(), xs.yzwx() - xs), strips(ys - ys.zwxy(), xs.zwxy() - xs)] }
+    }
+
+    #[inline]
+    fn holds(&self, point: Vec2) -> bool {
+        let within = |[x, y, low, high]: [Vec4; 4]| {
+            (x * point.x + y * point.y).cmpge(low) & (x * point.x + y * point.y).cmple(high)
+        };
+        (within(self.strips[0]) & within(self.strips[1])).all()
+    }
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@
 use glam::{I64Vec2, IVec2};
 
 use super::mask::{Mask, Rect};
-use super::{OFF_SCREEN, Point, SUBPIXEL_BITS};
+use super::{OFF_SCREEN, Point, SUBPIXEL_BITS, corners_of};
 use isostream_protocol::Simd;
 
 /// Covers the pixels of `triangles`, whichever way they face. Those with an off-screen corner cover none.
@@ -20,7 +20,7 @@ pub fn fill(simd: Simd, mask: &mut Mask, points: &[Point], triangles: &[[u16; 3]
     #[cfg(not(target_arch = "x86_64"))]
     let _ = simd;
     for triangle in triangles {
-        fill_one(mask, triangle.map(|corner| points[usize::from(corner)]), leaf_coverage);
+        fill_one(mask, corners_of(points, *triangle), leaf_coverage);
     }
 }
 
@@ -41,8 +41,7 @@ fn leaf_coverage(edges: [EdgeFunction; 3], wanted: u64) -> u64 {
 
 /// Covers a triangle of any size, leaf by leaf.
 #[inline(always)]
-pub(super) fn fill_one(mask: &mut Mask, corners: [Point; 3], coverage: impl Fn([EdgeFunction; 3], u64) -> u64) {
-    let [p, q, r] = corners.map(IVec2::from);
+pub(super) fn fill_one(mask: &mut Mask, [p, q, r]: [IVec2; 3], coverage: impl Fn([EdgeFunction; 3], u64) -> u64) {
     let (low, high) = (p.min(q).min(r), p.max(q).max(r));
     if low.x == OFF_SCREEN[0] {
         return;

@@ -6,7 +6,7 @@ use bytemuck::cast;
 
 use super::mask::Mask;
 use super::sage::{EdgeFunction, fill_one};
-use super::{OFF_SCREEN, Point, SUBPIXEL_BITS};
+use super::{OFF_SCREEN, Point, SUBPIXEL_BITS, corners_of};
 
 /// A triangle is small if its box is less than this many pixels each way, so that it fits one stamp.
 const SMALL: i32 = 8;
@@ -19,7 +19,7 @@ pub(super) fn fill(mask: &mut Mask, points: &[Point], triangles: &[[u16; 3]]) {
         let mut large =
             fill_small(mask, [corner(points, group, 0), corner(points, group, 1), corner(points, group, 2)]);
         while large != 0 {
-            let corners = group[large.trailing_zeros() as usize % 8].map(|corner| points[usize::from(corner)]);
+            let corners = corners_of(points, group[large.trailing_zeros() as usize % 8]);
             fill_one(mask, corners, |edges, _| leaf_coverage(edges));
             large &= large - 1;
         }
@@ -89,10 +89,31 @@ fn fill_small(mask: &mut Mask, [p, q, r]: [[__m256i; 2]; 3]) -> u32 {
         stamps::<4>(values, across, down)
     };
     // A stamp may run past the region, where the pixels count as covered anyway.
-    let keep = |values: __m256i| cast::<_, [u32; 8]>(_mm256_andnot_si256(skipped, values));
-    let (xs, ys, upper, lower) = (keep(first[0]), keep(first[1]), keep(stamps[0]), keep(stamps[1]));
-    for lane in 0..8 {
-        mask.stamp(xs[lane], ys[lane], u64::from(upper[lane]) | u64::from(lower[lane]) << 32);
+    let keep = |values: __m256i| _mm256_andnot_si256(skipped, values);
+    let (x, y, [upper, lower]) = (keep(first[0]), keep(first[1]), [keep(stamps[0]), keep(stamps[1])]);
+    let leaves = _mm256_add_epi32(
+        _mm256_madd_epi16(_mm256_srli_epi32::<3>(y), all(Mask::ACROSS as i32)),
+        _mm256_srli_epi32::<3>(x),
+    );
+    let (leaves, column, row) = (cast::<_, [u32; 8]>(leaves), _mm256_and_si256(x, all(7)), _mm256_and_si256(y, all(7)));
+    // First each row of a stamp is parted between the left and the right leaf, and then the rows move down.
+    let stays = _mm256_mullo_epi32(_mm256_srlv_epi32(all(0xff), column), all(0x0101_0101));
+    let left = |rows: __m256i| _mm256_sllv_epi32(_mm256_and_si256(stays, rows), column);
+    let right = |rows: __m256i| _mm256_srlv_epi32(_mm256_andnot_si256(stays, rows), _mm256_sub_epi32(all(8), column));
+    let words =
+        |upper: __m256i, lower: __m256i| [_mm256_unpacklo_epi32(upper, lower), _mm256_unpackhi_epi32(upper, lower)];
+    let (lefts, rights, downs) =
+        (words(left(upper), left(lower)), words(right(upper), right(lower)), words(_mm256_slli_epi32::<3>(row), zero));
+    for (half, lanes) in [[0, 4, 1, 5], [2, 6, 3, 7]].into_iter().enumerate() {
+        let (down, up) = (downs[half], _mm256_sub_epi64(_mm256_set1_epi64x(64), downs[half]));
+        let pairs = |left: __m256i, right: __m256i| {
+            cast::<_, [[u64; 2]; 4]>([_mm256_unpacklo_epi64(left, right), _mm256_unpackhi_epi64(left, right)])
+        };
+        let tops = pairs(_mm256_sllv_epi64(lefts[half], down), _mm256_sllv_epi64(rights[half], down));
+        let bottoms = pairs(_mm256_srlv_epi64(lefts[half], up), _mm256_srlv_epi64(rights[half], up));
+        for (i, lane) in lanes.into_iter().enumerate() {
+            mask.cover_four(leaves[lane] as usize, tops[i], bottoms[i]);
+        }
     }
     large
 }

@@ -12,11 +12,10 @@
 use std::sync::LazyLock;
 
 use glam::{IVec2, Vec2};
-use isostream_protocol::chunk::Mesh;
 use rustc_hash::FxHashMap;
 
 use super::mask::{Mask, Rect, bit_of, children};
-use super::{OFF_SCREEN, Point, SUBPIXEL_BITS, around};
+use super::{OFF_SCREEN, Point, SUBPIXEL_BITS, around, corners_of};
 
 /// The table has this many directions in each quadrant, and this many offsets for each part of a tile.
 const DIRECTIONS: usize = 32;
@@ -58,7 +57,8 @@ impl Line {
         let normal = (to - from).perp().as_vec2();
         let inward = normal / normal.abs().element_sum();
         let quadrant = usize::from(inward.x < 0.0) | usize::from(inward.y < 0.0) << 1;
-        let direction = quadrant * DIRECTIONS + ((inward.x.abs() * DIRECTIONS as f32) as usize).min(DIRECTIONS - 1);
+        let direction =
+            quadrant * DIRECTIONS + ((inward.x.abs() * DIRECTIONS as f32) as u8 as usize).min(DIRECTIONS - 1);
         Self {
             inward,
             through: from.as_vec2() / (1 << SUBPIXEL_BITS) as f32,
@@ -70,8 +70,9 @@ impl Line {
     #[inline]
     fn masks(&self, tile: IVec2, level: i32) -> [u64; 2] {
         let part = (1 << (3 * level)) as f32;
-        let offset = self.inward.dot((tile * 8 + 4).as_vec2() * part - 0.5 - self.through) / part;
-        self.masks[(((offset + REACH) * OFFSETS_PER_PART + 0.5) as usize).min(OFFSETS - 1)]
+        let offset = self.inward.dot((tile * 8 + 4).as_vec2() * part - 0.5 - self.through)
+            * [1.0, 0.125, 0.015625][level as usize];
+        self.masks[(((offset + REACH) * OFFSETS_PER_PART + 0.5) as i32).clamp(0, OFFSETS as i32 - 1) as usize]
     }
 }
 
@@ -115,16 +116,16 @@ impl Wise {
     }
 
     /// Adds a chunk, all of whose `points` lie in `span`.
-    pub fn fill(&mut self, mask: &mut Mask, points: &[Point], mesh: &Mesh, span: Rect) {
+    pub fn fill(&mut self, mask: &mut Mask, points: &[Point], triangles: &[[u16; 3]], span: Rect) {
         let span = span.meet(mask.region());
         if span.is_empty() {
             return;
         }
         self.open.resize_with(points.len().max(self.open.len()), Vec::new);
         for layer in 0..2 {
-            for &[p, q, r] in &mesh.triangles {
+            for &[p, q, r] in triangles {
                 let triangle = if layer == 0 { [p, q, r] } else { [p, r, q] };
-                let corners = triangle.map(|corner| IVec2::from(points[usize::from(corner)]));
+                let corners = corners_of(points, triangle);
                 let area = || (corners[1] - corners[0]).as_i64vec2().perp_dot((corners[2] - corners[0]).as_i64vec2());
                 // A flat triangle covers nothing, but its edges pair with those of its neighbours.
                 if !corners.contains(&OFF_SCREEN.into()) && area() >= 0 {
@@ -156,10 +157,11 @@ impl Wise {
 
     fn add_triangle(&mut self, mask: &mut Mask, corners: [IVec2; 3], is_flat: bool) {
         let pixels = squares(&corners).meet(mask.region());
-        if is_flat || pixels.is_empty() {
+        if is_flat || mask.hides_small(pixels) {
             return;
         }
-        let lines = [0, 1, 2].map(|i| Line::new(corners[i], corners[(i + 1) % 3]));
+        let lines =
+            [Line::new(corners[0], corners[1]), Line::new(corners[1], corners[2]), Line::new(corners[2], corners[0])];
         // The walk starts at the lowest level at which the triangle spans no more than two tiles each way.
         let level = ((pixels.high - pixels.low).max_element().max(1).ilog2() as i32 / 3).min(2);
         let shift = 3 * (level + 1);

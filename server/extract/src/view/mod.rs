@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 
 use crate::Surface;
 use crate::contour::Detail;
-use crate::occlusion::{Lens, Rect};
+use crate::occlusion::{Lens, Rect, by_axis};
 use crate::walk::{descend_from, diamonds_to_split, is_split, share_out, subtrees};
 use criteria::Criteria;
 use outbox::Outbox;
@@ -152,7 +152,7 @@ fn backdrop_splits(surface: &Surface, criteria: &Criteria) -> Result<Vec<Diamond
     let lens = Lens::of_screen(&criteria.projection, IVec2::ZERO);
     let screen = Rect { low: IVec2::ZERO, high: UVec2::from(criteria.projection.size).as_ivec2() - 1 };
     diamonds_to_split(surface, |_, tetrahedron| {
-        let on_screen = !lens.misses(&tetrahedron.corners().map(|corner| corner.as_vec3a()), screen, 0.0);
+        let on_screen = !lens.misses(&by_axis(tetrahedron.corners()), screen, 0.0);
         Ok(tetrahedron.diamond().is_some_and(|diamond| criteria.excess(diamond, on_screen) > 1.0))
     })
 }

@@ -8,15 +8,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use glam::{IVec2, UVec2};
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
 use isostream_protocol::Method;
-use isostream_protocol::chunk::{Mesh, Precision, Splat};
+use isostream_protocol::chunk::Precision;
 use isostream_store::StoreError;
 
 use super::criteria::{Criteria, HYSTERESIS};
 use super::outbox::{ChunkKey, Outbox, Sink};
 use super::{BACKDROP_PRECISION, Stop};
 use crate::Surface;
-use crate::contour::Detail;
-use crate::occlusion::{Lens, Occlusion, Rect};
+use crate::contour::{Detail, ShapeBuffers};
+use crate::occlusion::{Lens, Occlusion, Rect, by_axis};
 use crate::walk::share_out;
 
 /// A leaf that must be drawn as it is, and not as backdrop.
@@ -62,8 +62,7 @@ impl From<StoreError> for Halt {
 
 struct Worker<'a> {
     outbox: Outbox<'a>,
-    mesh: Mesh,
-    splats: Vec<Splat>,
+    buffers: ShapeBuffers,
     findings: Findings,
     primitives: &'a AtomicU64,
 }
@@ -78,9 +77,9 @@ impl Traversal<'_> {
     pub fn run(&self) -> Result<Vec<Findings>, Halt> {
         let (projection, primitives) = (&self.criteria.projection, AtomicU64::new(0));
         let start = || {
-            let (outbox, (mesh, splats, findings)) =
+            let (outbox, (buffers, findings)) =
                 (Outbox::new(self.surface, self.sink, self.precision), Default::default());
-            Worker { outbox, mesh, splats, findings, primitives: &primitives }
+            Worker { outbox, buffers, findings, primitives: &primitives }
         };
         let roots = Tetrahedron::roots_from(self.front.root(), projection.eye);
         let work = |worker: &mut Worker, &pixels: &Rect| {
@@ -103,7 +102,7 @@ impl Traversal<'_> {
     }
 
     fn visit(&self, worker: &mut Worker, tile: &mut Tile, tetrahedron: &Tetrahedron) -> Result<(), Halt> {
-        let (corners, diamond) = (tetrahedron.corners().map(|corner| corner.as_vec3a()), tetrahedron.diamond());
+        let (corners, diamond) = (by_axis(tetrahedron.corners()), tetrahedron.diamond());
         // A splat's centre is in its tetrahedron, but its square reaches past it.
         let margin_px = if diamond.is_some() { 2.0 * self.criteria.tolerance_px as f32 } else { 0.0 };
         if tile.lens.misses(&corners, tile.pixels, margin_px + 1.0)
@@ -130,18 +129,18 @@ impl Traversal<'_> {
         if self.sink.is_cancelled() {
             return Err(Halt::Stop(Stop::Cancelled));
         }
-        let Worker { outbox, mesh, splats, findings, primitives } = worker;
+        let Worker { outbox, buffers, findings, primitives } = worker;
         let chunk = outbox.contourer.chunk(leaf, Detail::Full)?;
         if let Some(occlusion) = tile.occlusion.as_mut().filter(|_| chunk.primitives() > 0) {
-            chunk.place(self.surface, self.precision, mesh, splats);
-            if occlusion.hides(mesh, splats) {
+            let shape = chunk.shape(self.surface, self.precision, buffers);
+            if occlusion.hides(shape) {
                 // The backdrop lies elsewhere in the tetrahedron, and may stand in only if it is hidden too.
-                outbox.contourer.contour(leaf, Detail::Backdrop)?.place(self.surface, BACKDROP_PRECISION, mesh, splats);
-                if occlusion.hides(mesh, splats) {
+                let backdrop = outbox.contourer.contour(leaf, Detail::Backdrop)?;
+                if occlusion.hides(backdrop.shape(self.surface, BACKDROP_PRECISION, buffers)) {
                     return Ok(());
                 }
             } else {
-                occlusion.add(mesh);
+                occlusion.add(shape);
             }
         }
         let count = chunk.primitives() as u32;

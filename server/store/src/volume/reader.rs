@@ -20,11 +20,13 @@ impl<T, const SLOTS: usize> Recent<T, SLOTS> {
     fn get(&mut self, id: BrickId, load: impl FnOnce() -> Result<Arc<T>, StoreError>) -> Result<&Arc<T>, StoreError> {
         let slot = (id.at.x & 1 | (id.at.y & 1) << 1 | (id.at.z & 1) << 2 | id.level << 3) as usize % SLOTS;
         let slot = &mut self.0[slot];
-        let entry = match slot.take() {
-            Some(entry) if entry.0 == id.packed() => entry,
-            _ => (id.packed(), load()?),
-        };
-        Ok(&slot.insert(entry).1)
+        if slot.as_ref().is_some_and(|entry| entry.0 != id.packed()) {
+            *slot = None;
+        }
+        match slot {
+            Some(entry) => Ok(&entry.1),
+            None => Ok(&slot.insert((id.packed(), load()?)).1),
+        }
     }
 }
 
