@@ -46,7 +46,9 @@ def main() -> None:
     if arguments.command == "kernels":
         subprocess.run(product.cargo_bench("kernels"), check=True)
         return
-    if arguments.files and len(arguments.files) != {"views": 1, "scale": 2}.get(arguments.command, len(arguments.files)):
+    if arguments.files and len(arguments.files) != {"views": 1, "scale": 2}.get(
+        arguments.command, len(arguments.files)
+    ):
         top.error("`views` takes one volume, and `scale` takes two")
     print(f"{os.cpu_count()} cores\n")
     with tempfile.TemporaryDirectory(prefix="isostream-bench-") as name:

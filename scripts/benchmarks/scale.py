@@ -41,7 +41,14 @@ def ingest(file: Path, folder: Path) -> Store:
     is_exact = tail_digest(raw, length) == tail_digest(file, length)
     raw.unlink()
     row = seconds, zstd_seconds, seconds / zstd_seconds, most, store.info["bytes"] / length, "yes" if is_exact else "NO"
-    header = ["Seconds", "zstd -3 -T2", "Over zstd", "Memory, MiB", "Store over samples", "Export equals the file's end"]
+    header = [
+        "Seconds",
+        "zstd -3 -T2",
+        "Over zstd",
+        "Memory, MiB",
+        "Store over samples",
+        "Export equals the file's end",
+    ]
     table.show("Ingest with --memory 1G", header, [row])
     return store
 
@@ -52,7 +59,9 @@ def tour(store: Store, iso: float) -> None:
     views = [camera | {"iso": iso + store.nudge * choose(-60, 60)} for camera in cameras]
     memory: list[tuple[float, float]] = []
     with store.serve("--cache=512M") as server:
-        server.replay(views, lambda client: memory.append((product.anonymous_mib(server.pid), product.anonymous_mib(client))))
+        server.replay(
+            views, lambda client: memory.append((product.anonymous_mib(server.pid), product.anonymous_mib(client)))
+        )
     quarters = [memory[start : start + 50] for start in range(0, 200, 50)]
     rows = [(who, *(max(both[i] for both in part) for part in quarters)) for i, who in enumerate(("Server", "Client"))]
     table.show("Most MiB in a tour with --cache 512M", ["Process", "Views 1–50", "51–100", "101–150", "151–200"], rows)
@@ -68,14 +77,20 @@ def views(large: Store, small: Store, iso: float) -> None:
     table.show("The cost of size", ["", "Large", "Half the side", "Ratio"], rows)
 
     cold = []
-    for name, camera in (("Close-up", large.camera(1.2, 110) | {"fov": 10}), ("Inside", large.camera(0.3, 290)), ("Whole", large.camera())):
+    for name, camera in (
+        ("Close-up", large.camera(1.2, 110) | {"fov": 10}),
+        ("Inside", large.camera(0.3, 290)),
+        ("Whole", large.camera()),
+    ):
         product.forget(large.path)
         with large.serve() as server:
             at_start = product.counter(server.pid, "io", "read_bytes")
             [report] = server.replay([camera | {"iso": iso}])
             share = product.counter(server.pid, "io", "read_bytes") / large.info["bytes"]
         cold.append((name, at_start, share, report["first_ms"], report["complete_ms"]))
-    table.show("From disk", ["View", "Bytes read to open", "Share of the store read", "First, ms", "Complete, ms"], cold)
+    table.show(
+        "From disk", ["View", "Bytes read to open", "Share of the store read", "First, ms", "Complete, ms"], cold
+    )
 
 
 def run(large_file: Path, small_file: Path, iso: float | None, folder: Path) -> None:

@@ -43,7 +43,7 @@ pub fn write_atomically<T, E: From<StoreError>>(
 
 fn write_samples<K: Key>(
     volume: &Volume,
-    write_at: &mut dyn FnMut(u64, &[u8]) -> Result<(), StoreError>,
+    write_at: &mut impl FnMut(u64, &[u8]) -> Result<(), StoreError>,
     progress: Progress,
 ) -> Result<(), StoreError> {
     let (dims, bricks) = (volume.pyramid().dims().as_usizevec3(), volume.pyramid().bricks(0));

@@ -57,10 +57,15 @@ impl Criteria {
         let gap =
             ((diamond.centre().as_dvec3() - self.projection.eye).abs() - diamond.reach().as_dvec3()).max(DVec3::ZERO);
         let edge = f64::from(2 * diamond.half_size());
-        // The cube's own edge is added, as the box is far larger than the diamond.
+        // The box reaches far past the diamond, which two edges more of distance make up for.
         let angle = edge * shrunk / ((gap * self.spacing).length() + 2.0 * edge) / (CUBE_ANGLE * slack.sqrt());
         let size = self.cell_px(diamond) * f64::from(CHUNK_CELLS) * shrunk / (CUBE_PX * slack);
         if on_screen { angle.max(size) } else { angle }
+    }
+
+    /// The most that a cell of a whole lattice spans on screen, however smooth the surface.
+    pub fn largest_cell_px(&self) -> f64 {
+        CUBE_PX * self.tolerance_px.max(1.0) / f64::from(CHUNK_CELLS)
     }
 
     /// The fewest bits that place the nearest voxel's vertices within a fifth of the tolerance.
@@ -73,9 +78,4 @@ impl Criteria {
         };
         [Precision::Low, Precision::Medium].into_iter().find(suffices).unwrap_or(Precision::High)
     }
-}
-
-/// The largest cell of a backdrop on screen, which bounds its error.
-pub(super) fn backdrop_error_px(tolerance_px: f64) -> f32 {
-    (CUBE_PX / 4.0 * tolerance_px.max(1.0)) as f32
 }

@@ -26,6 +26,8 @@ pub use outbox::{ChunkKey, EncodedBatch, Sink};
 use traversal::{Halt, Seen, Traversal};
 
 const BACKDROP_PRECISION: Precision = Precision::Low;
+/// How much larger the tetrahedra of a rough front are than those of the backdrop.
+const ROUGH_SCALE: f64 = 4.0;
 /// At this tolerance every front is the coarsest, so raising it further gains nothing.
 const LOOSEST_PX: f64 = 1e5;
 
@@ -90,13 +92,14 @@ impl Request {
 }
 
 impl Refiner {
-    /// The whole surface as backdrop. It reads only coarse bricks, and leaves the front as it is.
+    /// The whole surface, about as coarse as the backdrop. It reads only coarse bricks, and leaves the front as it is.
     pub fn rough(&self, request: &Request, sink: &dyn Sink) -> Result<Drawn, Stop> {
+        // Whole lattices in larger tetrahedra have the backdrop's cells in far fewer chunks.
         let (surface, criteria) = (&request.surface, request.criteria(self.relief));
         let mut front = Front::new(surface.volume.pyramid().root());
-        backdrop_splits(surface, &criteria)?.into_iter().for_each(|diamond| front.split(diamond));
-        let drawn = collect(surface, &front, &FxHashMap::default(), sink)?;
-        Ok(Drawn { error_px: criteria::backdrop_error_px(criteria.tolerance_px), ..drawn })
+        backdrop_splits(surface, &criteria, ROUGH_SCALE)?.into_iter().for_each(|diamond| front.split(diamond));
+        let drawn = collect(surface, &front, &FxHashMap::default(), Detail::Triangles, sink)?;
+        Ok(Drawn { error_px: (ROUGH_SCALE * criteria.largest_cell_px()) as f32, ..drawn })
     }
 
     /// Refines the front until the view's error or its budget is reached.
@@ -137,23 +140,23 @@ impl Refiner {
         let traversed = Instant::now();
         let adapt = || {
             let splits = findings.iter().flat_map(|findings| &findings.splits).copied();
-            backdrop_splits(surface, &criteria).map(|backdrop| front.adapt(splits.chain(backdrop)))
+            backdrop_splits(surface, &criteria, 1.0).map(|backdrop| front.adapt(splits.chain(backdrop)))
         };
         let (adapted, seen) =
             rayon::join(adapt, || findings.iter().flat_map(|findings| &findings.seen).copied().collect());
         let adapted = adapted.map(|()| Instant::now())?;
-        let drawn = collect(surface, front, &seen, sink)?;
+        let drawn = collect(surface, front, &seen, Detail::Backdrop, sink)?;
         Ok(Some(Drawn { stages: [traversed - started, adapted - traversed, adapted.elapsed()], ..drawn }))
     }
 }
 
-/// The diamonds that are too large even for the backdrop.
-fn backdrop_splits(surface: &Surface, criteria: &Criteria) -> Result<Vec<Diamond>, StoreError> {
+/// The diamonds that are more than `scale` times as large as the backdrop allows.
+fn backdrop_splits(surface: &Surface, criteria: &Criteria, scale: f64) -> Result<Vec<Diamond>, StoreError> {
     let lens = Lens::of_screen(&criteria.projection, IVec2::ZERO);
     let screen = Rect { low: IVec2::ZERO, high: UVec2::from(criteria.projection.size).as_ivec2() - 1 };
     diamonds_to_split(surface, |_, tetrahedron| {
         let on_screen = !lens.misses(&by_axis(tetrahedron.corners()), screen, 0.0);
-        Ok(tetrahedron.diamond().is_some_and(|diamond| criteria.excess(diamond, on_screen) > 1.0))
+        Ok(tetrahedron.diamond().is_some_and(|diamond| criteria.excess(diamond, on_screen) > scale))
     })
 }
 
@@ -168,8 +171,14 @@ impl<'a> AsMut<Reader<'a>> for Collector<'a> {
     }
 }
 
-/// The chunks for all leaves of `front`: those in `seen`, and backdrop for the others.
-fn collect(surface: &Surface, front: &Front, seen: &FxHashMap<u64, Seen>, sink: &dyn Sink) -> Result<Drawn, Stop> {
+/// The chunks for all leaves of `front`: those in `seen`, and the others at the detail `rest`.
+fn collect(
+    surface: &Surface,
+    front: &Front,
+    seen: &FxHashMap<u64, Seen>,
+    rest: Detail,
+    sink: &dyn Sink,
+) -> Result<Drawn, Stop> {
     let visit = |Collector { outbox, drawn }: &mut Collector, tetrahedron: &Tetrahedron| {
         if let Some(seen) = seen.get(&tetrahedron.id()) {
             drawn.chunks.extend(seen.key);
@@ -180,10 +189,10 @@ fn collect(surface: &Surface, front: &Front, seen: &FxHashMap<u64, Seen>, sink: 
         } else if sink.is_cancelled() {
             return Err(Stop::Cancelled);
         } else {
-            // A backdrop chunk is quicker to make than to find in the cache.
-            let chunk = outbox.contourer.contour(tetrahedron, Detail::Backdrop)?;
+            // These chunks are small or few, so caching them would cost more than it saves.
+            let chunk = outbox.contourer.contour(tetrahedron, rest)?;
             if chunk.primitives() > 0 {
-                drawn.chunks.push(outbox.offer(tetrahedron, Detail::Backdrop, &chunk)?);
+                drawn.chunks.push(outbox.offer(tetrahedron, rest, &chunk)?);
                 drawn.primitives += chunk.primitives() as u64;
             }
         }

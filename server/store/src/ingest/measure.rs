@@ -162,11 +162,11 @@ impl Tally {
         }
         let deviations = self.deviations_at_crossings(field, start, rise.abs().max_position());
         let corner_bins = [least, most].map(|reading| self.at_zero + reading * self.per_reading);
-        for bin in usize::from(first)..=usize::from(last) {
+        for (bin, deviation) in deviations.into_iter().enumerate().take(usize::from(last) + 1).skip(first.into()) {
             let (below, above) = (bin as f32 <= corner_bins[0], (bin + 1) as f32 >= corner_bins[1]);
             let beyond = larger(if below { excess[0] } else { 0.0 }, if above { excess[1] } else { 0.0 });
             // Within the corners' range, a value that no edge along this axis crosses may be anywhere.
-            let crossed = if deviations[bin] >= 0.0 || below || above { deviations[bin] } else { worst };
+            let crossed = if deviation >= 0.0 || below || above { deviation } else { worst };
             let displacement = smaller(larger(crossed, beyond) / gradient, bound);
             self.largest[bin] = larger(self.largest[bin], displacement);
             self.floor[bin] = (self.largest[bin] * Self::UNIT) as i16;
