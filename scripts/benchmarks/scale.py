@@ -78,7 +78,9 @@ def views(large: Store, small: Store, iso: float) -> None:
 
     cold = []
     for name, camera in (
-        ("Close-up", large.camera(1.2, 110) | {"fov": 10}),
+        ("From 1.2 radii, 5°", large.camera(1.2, 110) | {"fov": 5}),
+        ("From 1.2 radii, 10°", large.camera(1.2, 110) | {"fov": 10}),
+        ("From 1.2 radii, 20°", large.camera(1.2, 110) | {"fov": 20}),
         ("Inside", large.camera(0.3, 290)),
         ("Whole", large.camera()),
     ):

@@ -29,6 +29,11 @@ impl Front {
         self.root
     }
 
+    /// How many diamonds are split.
+    pub fn diamonds(&self) -> usize {
+        self.split.0.values().map(|flags| flags.count_ones() as usize).sum()
+    }
+
     /// Whether `diamond` is split.
     #[inline]
     pub fn is_split(&self, diamond: Diamond) -> bool {

@@ -80,7 +80,8 @@ impl Running {
         let (request, subject) = resolve(&self.job.catalog, &self.job.view)?;
         let why_empty = request.surface.why_empty();
         let show = |drawn: Drawn, complete: bool| {
-            tracing::debug!(complete, drawn.primitives, ?drawn.stages, "a front is ready");
+            let bytes_read = request.surface.volume().bytes_read();
+            tracing::debug!(complete, drawn.primitives, ?drawn.stages, bytes_read, "a front is ready");
             let over_budget = complete && drawn.error_px > request.error_px;
             let budget_notice = || format!("The budget of {} primitives limits the detail.", request.primitives);
             let notice = why_empty.clone().or_else(|| over_budget.then(budget_notice));
@@ -110,6 +111,10 @@ impl Running {
 impl Sink for Running {
     fn claim(&self, key: ChunkKey) -> bool {
         self.job.ledger.lock().unwrap_or_else(PoisonError::into_inner).claim(key)
+    }
+
+    fn start_over(&self) {
+        self.job.ledger.lock().unwrap_or_else(PoisonError::into_inner).start_over();
     }
 
     fn send(&self, batch: EncodedBatch) {

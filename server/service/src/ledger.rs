@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use isostream_extract::ChunkKey;
 use isostream_protocol::Shown;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// The most that a client may ask to hold, which bounds the size of this record.
 const MOST_BYTES: u64 = 4 << 30;
@@ -16,7 +16,7 @@ struct Held {
     bytes: u64,
     /// One bit a chunk, or empty if none is drawn.
     shown: Vec<u8>,
-    /// The last view that needed it.
+    /// The last attempt that needed it.
     used: u64,
 }
 
@@ -25,9 +25,10 @@ pub(crate) struct Ledger {
     batches: BTreeMap<u64, Held>,
     /// Each chunk's batch and place in it.
     chunks: FxHashMap<ChunkKey, (u64, usize)>,
-    /// The chunks that the current view is sending.
-    claimed: FxHashSet<ChunkKey>,
-    view: u64,
+    /// The chunks on their way, each with the last attempt that needed it.
+    claimed: FxHashMap<ChunkKey, u64>,
+    /// Counts the attempts at views. One view takes several if it runs over its budget.
+    attempt: u64,
     next_batch: u64,
     bytes: u64,
     budget: u64,
@@ -37,7 +38,7 @@ impl Ledger {
     /// Starts a view. What the last one claimed and did not send can be claimed again.
     pub fn begin_view(&mut self, budget: u64) {
         self.claimed.clear();
-        (self.view, self.budget) = (self.view + 1, budget.min(MOST_BYTES));
+        (self.attempt, self.budget) = (self.attempt + 1, budget.min(MOST_BYTES));
         let shown = || self.batches.iter().filter(|(_, held)| !held.shown.is_empty());
         if shown().map(|(_, held)| held.bytes).sum::<u64>() > self.budget * 3 / 4 {
             // Batches are dropped whole. Forgetting those that are mostly unused packs their chunks anew.
@@ -49,14 +50,19 @@ impl Ledger {
         }
     }
 
-    /// Returns true, once in a view, if the client lacks `key`. Otherwise its batch is kept for this view.
+    /// Lets go of what the view has needed so far.
+    pub fn start_over(&mut self) {
+        self.attempt += 1;
+    }
+
+    /// Returns true if the client lacks `key` and it is not on its way. Its batch is kept for this attempt.
     pub fn claim(&mut self, key: ChunkKey) -> bool {
         match self.chunks.get(&key).and_then(|(id, _)| self.batches.get_mut(id)) {
             Some(held) => {
-                held.used = self.view;
+                held.used = self.attempt;
                 false
             }
-            None => self.claimed.insert(key),
+            None => self.claimed.insert(key, self.attempt).is_none(),
         }
     }
 
@@ -64,7 +70,8 @@ impl Ledger {
     pub fn record(&mut self, keys: Vec<ChunkKey>, decoded_bytes: u64) -> u64 {
         let (id, bytes) = (self.next_batch, decoded_bytes + CHUNK_BYTES * keys.len() as u64);
         self.chunks.extend(keys.iter().enumerate().map(|(place, &key)| (key, (id, place))));
-        self.batches.insert(id, Held { keys, bytes, shown: Vec::new(), used: self.view });
+        let used = keys.iter().filter_map(|key| self.claimed.remove(key)).max().unwrap_or(self.attempt);
+        self.batches.insert(id, Held { keys, bytes, shown: Vec::new(), used });
         (self.next_batch, self.bytes) = (id + 1, self.bytes + bytes);
         id
     }
@@ -89,7 +96,7 @@ impl Ledger {
         if self.bytes <= self.budget {
             return Vec::new();
         }
-        let spare = self.batches.iter().filter(|(_, held)| held.shown.is_empty() && held.used < self.view);
+        let spare = self.batches.iter().filter(|(_, held)| held.shown.is_empty() && held.used < self.attempt);
         let mut spare: Vec<_> = spare.map(|(&id, held)| (held.used, id)).collect();
         spare.sort_unstable();
         let drop_one = |(_, id)| {

@@ -30,7 +30,7 @@ pub(crate) async fn run(mut socket: WebSocket, catalog: Arc<Catalog>) {
     }
     .await;
     if let End::Fault(reason) = end {
-        tracing::info!("ending a session: {}", reason.escape_debug());
+        tracing::debug!("ending a session: {}", reason.escape_debug());
         if send(&mut socket, &ServerMessage::Goodbye { reason }).await.is_ok() {
             socket.send(ws::Message::Close(None)).await.ok();
         }

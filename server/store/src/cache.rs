@@ -28,7 +28,8 @@ impl Weighter<Key, Entry> for ByBytes {
     }
 }
 
-/// The bookkeeping for an entry, and for the record of an evicted one.
+/// The bookkeeping for an entry, and for the record of an evicted one. The allocator also rounds each
+/// block up, by about an eighth.
 const ENTRY_OVERHEAD: u64 = 256;
 
 /// Nodes, bricks, chunks and open files of all stores. A clone is the same cache.
@@ -65,7 +66,7 @@ impl Cache {
     /// `load` may use the cache for other keys, but must not wait for rayon.
     pub fn get_or_load<T: Weigh, E>(&self, key: [u64; 3], load: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
         let entry = self.0.get_or_insert_with(&(TypeId::of::<T>(), key), || {
-            load().map(|value| Entry { bytes: value.bytes() as u64 + ENTRY_OVERHEAD, value: Arc::new(value) })
+            load().map(|value| Entry { bytes: value.bytes() as u64 * 9 / 8 + ENTRY_OVERHEAD, value: Arc::new(value) })
         })?;
         Ok(entry.value.downcast().expect("the type is part of the key"))
     }

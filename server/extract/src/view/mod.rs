@@ -28,6 +28,8 @@ use traversal::{Halt, Seen, Traversal};
 const BACKDROP_PRECISION: Precision = Precision::Low;
 /// How much larger the tetrahedra of a rough front are than those of the backdrop.
 const ROUGH_SCALE: f64 = 4.0;
+/// The most split diamonds in a rough front of whole lattices.
+const ROUGH_DIAMONDS: usize = 400;
 /// At this tolerance every front is the coarsest, so raising it further gains nothing.
 const LOOSEST_PX: f64 = 1e5;
 
@@ -98,8 +100,11 @@ impl Refiner {
         let (surface, criteria) = (&request.surface, request.criteria(self.relief));
         let mut front = Front::new(surface.volume.pyramid().root());
         backdrop_splits(surface, &criteria, ROUGH_SCALE)?.into_iter().for_each(|diamond| front.split(diamond));
-        let drawn = collect(surface, &front, &FxHashMap::default(), Detail::Triangles, sink)?;
-        Ok(Drawn { error_px: (ROUGH_SCALE * criteria.largest_cell_px()) as f32, ..drawn })
+        // Near the eye the tetrahedra get small and many, and whole lattices in all would not be quick.
+        let (detail, scale) =
+            if front.diamonds() <= ROUGH_DIAMONDS { (Detail::Triangles, 1.0) } else { (Detail::Backdrop, 4.0) };
+        let drawn = collect(surface, &front, &FxHashMap::default(), detail, sink)?;
+        Ok(Drawn { error_px: (scale * ROUGH_SCALE * criteria.largest_cell_px()) as f32, ..drawn })
     }
 
     /// Refines the front until the view's error or its budget is reached.
@@ -109,19 +114,20 @@ impl Refiner {
         let (budget, mut has_overrun) = (request.primitives as f64, false);
         loop {
             let is_loosest = f64::from(request.error_px) * self.relief >= LOOSEST_PX;
-            let drawn = self.attempt(request, sink, if is_loosest { u64::MAX } else { 3 * request.primitives })?;
+            let drawn = self.attempt(request, sink, if is_loosest { u64::MAX } else { request.primitives })?;
             // The primitives grow with the inverse square of the tolerance.
-            let load = drawn.as_ref().map_or(4.0, |drawn| drawn.primitives as f64 / budget);
+            let load = drawn.as_ref().map_or(1.6, |drawn| drawn.primitives as f64 / budget);
             let may_tighten = self.relief > 1.0 && load < 0.6 && !has_overrun;
             match drawn {
                 Some(drawn) if is_loosest && load > 1.0 || load <= 1.0 && !may_tighten => return Ok(drawn),
                 _ => self.relief = (self.relief * (load / 0.8).sqrt()).max(1.0),
             }
             has_overrun |= load > 1.0;
+            sink.start_over();
         }
     }
 
-    /// The view at the current relief, or `None` if it is given up for having far too many primitives.
+    /// The view at the current relief, or `None` if it is given up for having too many primitives.
     fn attempt(&mut self, request: &Request, sink: &dyn Sink, most_primitives: u64) -> Result<Option<Drawn>, Stop> {
         let (surface, criteria, method) = (&request.surface, request.criteria(self.relief), request.method);
         let root = surface.volume.pyramid().root();

@@ -32,6 +32,8 @@ pub trait Sink: Sync {
     fn claim(&self, key: ChunkKey) -> bool;
     /// Takes a batch.
     fn send(&self, batch: EncodedBatch);
+    /// Says that the chunks offered so far are not needed, unless they are offered again.
+    fn start_over(&self) {}
     /// Whether the view has been replaced, and work on it should stop.
     fn is_cancelled(&self) -> bool;
 }

@@ -5,7 +5,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use glam::{IVec2, UVec2};
+use glam::{IVec2, IVec3, UVec2};
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
 use isostream_protocol::Method;
 use isostream_protocol::chunk::Precision;
@@ -44,7 +44,7 @@ pub(super) struct Traversal<'a> {
     pub method: Method,
     pub precision: Precision,
     pub sink: &'a dyn Sink,
-    /// Past this many primitives, counted in each tile that sees them, the traversal is given up.
+    /// Once it has certainly seen more primitives than this, the traversal is given up.
     pub most_primitives: u64,
 }
 
@@ -146,7 +146,10 @@ impl Traversal<'_> {
         let count = chunk.primitives() as u32;
         let key = (count > 0).then(|| outbox.offer(leaf, Detail::Full, &chunk)).transpose()?;
         findings.seen.push((leaf.id(), Seen { key, primitives: count, error_px }));
-        let over = count > 0 && primitives.fetch_add(count.into(), Ordering::Relaxed) > self.most_primitives;
+        // Several tiles may see a chunk. Only the one with its centre counts it.
+        let centre = by_axis([leaf.corners().iter().sum::<IVec3>() / 4; 4]);
+        let over = !tile.lens.misses(&centre, tile.pixels, 0.0)
+            && primitives.fetch_add(count.into(), Ordering::Relaxed) > self.most_primitives;
         if over { Err(Halt::OverBudget) } else { Ok(()) }
     }
 }

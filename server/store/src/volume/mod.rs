@@ -27,12 +27,11 @@ use crate::{Cache, Key, SampleType, StoreError, Weigh, codec, with_key};
 pub struct Keys(Box<[u64]>);
 
 impl Keys {
-    /// Spare words let vector loads run past the last key.
     fn zeroed<K: Key>(count: usize) -> Self {
-        Self(vec![0; (count * size_of::<K>()).div_ceil(8) + 1].into())
+        Self(vec![0; (count * size_of::<K>()).div_ceil(8)].into())
     }
 
-    /// The keys, x fastest, followed by at least eight spare bytes.
+    /// The keys, x fastest, and then zeros up to a multiple of eight bytes.
     #[inline]
     pub fn get<K: Key>(&self) -> &[K] {
         bytemuck::cast_slice(&self.0)
