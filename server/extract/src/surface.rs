@@ -65,6 +65,11 @@ impl Surface {
         }
     }
 
+    /// The cache key of part `id` of this surface.
+    pub(crate) fn cache_key(&self, id: u64) -> [u64; 3] {
+        [self.volume.id(), self.iso.to_bits(), id]
+    }
+
     pub(crate) fn may_cross(&self, reader: &mut Reader, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
         reader.may_cross(tetrahedron, self.threshold)
     }

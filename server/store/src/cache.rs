@@ -61,6 +61,11 @@ impl Cache {
         self.0.weight()
     }
 
+    /// Drops the `T` under `key`, if there is one.
+    pub fn remove<T: Weigh>(&self, key: [u64; 3]) {
+        self.0.remove(&(TypeId::of::<T>(), key));
+    }
+
     /// The `T` under `key`. If it is missing, one thread runs `load` while the others wait.
     ///
     /// `load` may use the cache for other keys, but must not wait for rayon.

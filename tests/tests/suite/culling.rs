@@ -143,6 +143,20 @@ fn the_front_does_not_depend_on_the_number_of_threads() {
 }
 
 #[test]
+fn chunks_leave_the_cache_with_the_last_user_of_their_isovalue() {
+    let grid = Grid::unit([129; 3]);
+    let fixture = Fixture::new(grid, SampleType::U8, tangle(4, 30.0, 4.0));
+    let (volume, mut refiners) = (fixture.volume(), [Refiner::default(), Refiner::default()]);
+    let mut view = |user: usize, iso: f64| {
+        let request = request(Surface::new(volume.clone(), iso), Camera::fitting(&grid, 30.0, [700, 600]));
+        refiners[user].refine(&request, &Receiver::default()).unwrap();
+        volume.cache().used()
+    };
+    let [one, shared, two, both_moved] = [view(0, 128.5), view(1, 128.5), view(0, 129.5), view(1, 129.5)];
+    assert!(shared == one && two > one * 3 / 2 && both_moved < one * 11 / 10, "{one}, {two}, {both_moved}");
+}
+
+#[test]
 fn the_rough_front_reads_a_small_part_of_the_store() {
     let grid = Grid::unit([257; 3]);
     let fixture = Fixture::new(grid, SampleType::U8, tangle(4, 60.0, 4.0));

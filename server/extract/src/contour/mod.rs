@@ -147,9 +147,8 @@ impl<'a> Contourer<'a> {
 
     /// As [`Self::contour`], through the cache.
     pub fn chunk(&mut self, tetrahedron: &Tetrahedron, detail: Detail) -> Result<Arc<Chunk>, StoreError> {
-        let Surface { volume, iso, .. } = self.surface;
-        let key = [volume.id(), iso.to_bits(), detail.id(tetrahedron)];
-        volume.cache().get_or_load(key, || self.contour(tetrahedron, detail))
+        let key = self.surface.cache_key(detail.id(tetrahedron));
+        self.surface.volume.cache().get_or_load(key, || self.contour(tetrahedron, detail))
     }
 
     /// Contours `tetrahedron`, which must not be a root and must reach into the volume's box.

@@ -75,7 +75,7 @@ fn cube(surface: &Surface, reader: &mut Reader, tetrahedron: &Tetrahedron) -> Re
     let number = (tetrahedron.cube_origin() / tetrahedron.cube_edge()).as_uvec3();
     let place = number.as_u64vec3().dot([1, 1 << 16, 1 << 32].into()) | u64::from(level) << 48;
     surface.volume.cache().get_or_load(
-        [surface.volume.id(), surface.iso.to_bits(), place],
+        surface.cache_key(place),
         || with_key!(surface.volume.sample_type(), K => scan::<K>(surface, reader, level, number)),
     )
 }

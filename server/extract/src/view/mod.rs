@@ -4,6 +4,7 @@
 //! a rough backdrop, so that turning the camera shows no hole.
 
 mod criteria;
+mod interest;
 mod outbox;
 mod traversal;
 
@@ -21,6 +22,7 @@ use crate::contour::Detail;
 use crate::occlusion::{Lens, Rect, by_axis};
 use crate::walk::{descend_from, diamonds_to_split, is_split, share_out, subtrees};
 use criteria::Criteria;
+use interest::Interest;
 use outbox::Outbox;
 pub use outbox::{ChunkKey, EncodedBatch, Sink};
 use traversal::{Halt, Seen, Traversal};
@@ -78,11 +80,12 @@ pub struct Refiner {
     precision: Precision,
     /// By how much the last view's tolerance was raised to meet its budget.
     relief: f64,
+    interest: Option<Interest>,
 }
 
 impl Default for Refiner {
     fn default() -> Self {
-        Self { front: None, precision: Precision::Low, relief: 1.0 }
+        Self { front: None, precision: Precision::Low, relief: 1.0, interest: None }
     }
 }
 
@@ -111,6 +114,7 @@ impl Refiner {
     ///
     /// Raising one tolerance for all diamonds gives the front that splitting by largest error would.
     pub fn refine(&mut self, request: &Request, sink: &dyn Sink) -> Result<Drawn, Stop> {
+        self.interest.take().into_iter().for_each(|interest| interest.move_on(&request.surface));
         let (budget, mut has_overrun) = (request.primitives as f64, false);
         loop {
             let is_loosest = f64::from(request.error_px) * self.relief >= LOOSEST_PX;
@@ -144,6 +148,8 @@ impl Refiner {
             Err(Halt::Stop(stop)) => return Err(stop),
         };
         let traversed = Instant::now();
+        self.interest =
+            Some(Interest::new(surface, findings.iter().flat_map(|findings| &findings.contoured).copied().collect())?);
         let adapt = || {
             let splits = findings.iter().flat_map(|findings| &findings.splits).copied();
             backdrop_splits(surface, &criteria, 1.0).map(|backdrop| front.adapt(splits.chain(backdrop)))

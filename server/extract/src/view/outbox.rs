@@ -13,7 +13,7 @@ pub struct ChunkKey([u64; 3]);
 
 impl ChunkKey {
     pub(super) fn new(surface: &Surface, tetrahedron: &Tetrahedron, detail: Detail, precision: Precision) -> Self {
-        Self([surface.volume.id(), surface.iso.to_bits(), detail.id(tetrahedron) | (precision as u64) << 62])
+        Self(surface.cache_key(detail.id(tetrahedron) | (precision as u64) << 62))
     }
 }
 

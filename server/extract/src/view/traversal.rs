@@ -34,6 +34,8 @@ pub(super) struct Findings {
     pub splits: Vec<Diamond>,
     /// By the tetrahedron's id.
     pub seen: Vec<(u64, Seen)>,
+    /// The ids of all chunks used, hidden and empty ones too.
+    pub contoured: Vec<u64>,
 }
 
 pub(super) struct Traversal<'a> {
@@ -131,6 +133,7 @@ impl Traversal<'_> {
         }
         let Worker { outbox, buffers, findings, primitives } = worker;
         let chunk = outbox.contourer.chunk(leaf, Detail::Full)?;
+        findings.contoured.push(Detail::Full.id(leaf));
         if let Some(occlusion) = tile.occlusion.as_mut().filter(|_| chunk.primitives() > 0) {
             let shape = chunk.shape(self.surface, self.precision, buffers);
             if occlusion.hides(shape) {
