@@ -21,6 +21,10 @@ impl Rect {
         self.low.cmpgt(self.high).any()
     }
 
+    pub(crate) fn holds(self, at: IVec2) -> bool {
+        at.cmpge(self.low).all() && at.cmple(self.high).all()
+    }
+
     pub(crate) fn meet(self, other: Self) -> Self {
         Self { low: self.low.max(other.low), high: self.high.min(other.high) }
     }
@@ -90,7 +94,7 @@ impl Mask {
 
     /// Whether `pixel` is covered.
     pub fn covers(&self, pixel: IVec2) -> bool {
-        pixel.clamp(self.region.low, self.region.high) != pixel || self.leaf(pixel >> 3) & bit_of(pixel) != 0
+        !self.region.holds(pixel) || self.leaf(pixel >> 3) & bit_of(pixel) != 0
     }
 
     #[inline]

@@ -92,14 +92,21 @@ impl Traversal<'_> {
         share_out(&self.tiles(), start, work, |worker| worker.findings)
     }
 
-    /// The tiles from the middle of the screen outwards, so that the heavy ones start first.
+    /// The tiles from the volume's centre outwards, so that the heavy ones start first.
     fn tiles(&self) -> Vec<Rect> {
         // A chunk is projected once for each tile that it touches, so tiles are no smaller than the cores need.
-        let side = if self.method == Method::Wise || rayon::current_num_threads() > 6 { 128 } else { 256 };
-        let size = UVec2::from(self.criteria.projection.size).as_ivec2();
-        let corners = Rect { low: IVec2::ZERO, high: (size - 1) / side }.positions().map(|tile| tile * side);
-        let mut tiles: Vec<_> = corners.map(|low| Rect { low, high: (low + side).min(size) - 1 }).collect();
-        tiles.sort_by_key(|tile| (tile.low + tile.high - size).length_squared());
+        // WISE's mask is larger than its tile.
+        let side = if self.method == Method::Wise || rayon::current_num_threads() > 8 { 128 } else { 256 };
+        // Four tiles meet at the centre, so even a volume that fits in one is shared out.
+        let (projection, grid) = (&self.criteria.projection, self.surface.volume.grid());
+        let centre = projection.screen_from_offset * (grid.last().as_dvec3() / 2.0 - projection.eye);
+        let screen = Rect { low: IVec2::ZERO, high: UVec2::from(projection.size).as_ivec2() - 1 };
+        let centre = Some((centre.truncate() / centre.z).as_ivec2()).filter(|&at| centre.z > 0.0 && screen.holds(at));
+        let (centre, side) = (centre.unwrap_or(screen.high / 2), IVec2::splat(side));
+        let numbers = Rect { low: (-centre).div_euclid(side), high: (screen.high - centre) / side };
+        let corners = numbers.positions().map(|number| centre + number * side);
+        let mut tiles: Vec<_> = corners.map(|low| Rect { low, high: low + side - 1 }.meet(screen)).collect();
+        tiles.sort_by_key(|tile| (tile.low + tile.high - 2 * centre).length_squared());
         tiles
     }
 
