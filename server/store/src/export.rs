@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::input::nrrd;
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, PLANE, positions};
-use crate::{BrickId, Key, Keys, Progress, StoreError, Volume, with_key};
+use crate::{BrickId, Key, Keys, Progress, StoreError, Volume, parent_of, with_key};
 
 /// Writes `volume` to `path`: as NRRD if that ends in `.nrrd`, or as bare little-endian samples if in `.raw`.
 pub fn export(volume: &Volume, space: Option<&str>, path: &Path, progress: Progress) -> Result<(), StoreError> {
@@ -33,7 +33,7 @@ pub fn write_atomically<T, E: From<StoreError>>(
     path: &Path,
     write: impl FnOnce(&mut File) -> Result<T, E>,
 ) -> Result<T, E> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = parent_of(path);
     let file = tempfile::Builder::new().prefix(".isostream-").make_in(folder, |path| File::create_new(path));
     let mut file = file.map_err(|cause| StoreError::io("create", path)(cause.kind().into()))?;
     let result = write(file.as_file_mut())?;

@@ -23,6 +23,8 @@ mod steps;
 mod store;
 mod volume;
 
+use std::path::Path;
+
 pub use cache::{Cache, Weigh};
 pub use error::StoreError;
 pub use export::{export, write_atomically};
@@ -36,3 +38,8 @@ pub use volume::{ErrorCode, Keys, Reader, Volume};
 
 /// Reports work done and work in all, in any one unit.
 pub type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
+
+/// The folder that holds `path`, which for a bare name is the current one.
+fn parent_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

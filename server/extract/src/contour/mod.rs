@@ -50,7 +50,7 @@ pub struct Chunk {
     frame: Frame,
     inside: PointBits,
     valid: Option<Box<PointBits>>,
-    /// The edges, then their crossings, then the triangles. One block costs a third of the allocator's time of three.
+    /// The edges, then their crossings, then the triangles. One block spares two allocations a chunk.
     words: Vec<u16>,
     vertices: usize,
     splat_cells: Box<[u16]>,

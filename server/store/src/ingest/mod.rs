@@ -18,13 +18,13 @@ use std::path::Path;
 use std::sync::{Arc, PoisonError};
 
 use brick::Encoder;
-use staging::{Staging, parent_of, sync_folder};
+use staging::{Staging, sync_folder};
 
 use crate::input::Source;
 use crate::manifest::{self, Manifest};
 use crate::steps::{self, StepRecord};
 use crate::store::VOLUMES;
-use crate::{Cache, Progress, Pyramid, Store, StoreError, limits, with_key};
+use crate::{Cache, Progress, Pyramid, Store, StoreError, limits, parent_of, with_key};
 
 /// One step in this many is a key step. Each of the others is predicted from one, so any costs two decodes.
 const KEY_INTERVAL: usize = 8;
@@ -201,7 +201,7 @@ impl Run<'_> {
                 StoreError::io("create", path)(cause)
             });
         }
-        sync_folder(&parent_of(path))?;
+        sync_folder(parent_of(path))?;
         if replacing {
             fs::remove_dir_all(&aside).map_err(StoreError::io("remove the old store", &aside))?;
         }

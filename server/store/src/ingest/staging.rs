@@ -5,11 +5,11 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use tempfile::TempDir;
 
-use crate::StoreError;
+use crate::{StoreError, parent_of};
 
 const LOCK: &str = "lock";
 
@@ -25,7 +25,7 @@ impl Staging {
         prefix.push(store.file_name().unwrap_or_default());
         prefix.push(".partial-");
         let beside = parent_of(store);
-        let places = [(beside.as_path(), prefix.as_os_str()), (store, ".partial-".as_ref())];
+        let places = [(beside, prefix.as_os_str()), (store, ".partial-".as_ref())];
         for (place, prefix) in places {
             sweep(place, &prefix.to_string_lossy());
         }
@@ -54,10 +54,6 @@ fn sweep(place: &Path, prefix: &str) {
             fs::remove_dir_all(entry.path()).ok();
         }
     }
-}
-
-pub(super) fn parent_of(path: &Path) -> PathBuf {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new(".")).into()
 }
 
 /// Waits until the names in `folder` are on disk.
