@@ -10,8 +10,9 @@ BUILD_PACKAGES=(build-essential ca-certificates)
 # Mesa's software Vulkan driver stands in for a GPU.
 DRAW_PACKAGES=(libvulkan1 mesa-vulkan-drivers)
 WINDOW_PACKAGES=(libx11-xcb1 libxcursor1 libxi6 libxkbcommon-x11-0 libxrandr2)
+OPENGL_PACKAGES=(libegl1 libgl1 libgl1-mesa-dri)
 # VTK draws through EGL when there is no display.
-VTK_PACKAGES=(libegl1 libgl1 libgl1-mesa-dri libxrender1)
+VTK_PACKAGES=("${OPENGL_PACKAGES[@]}" libxrender1)
 
 need_packages() {
     if ! command -v dpkg-query >/dev/null; then

@@ -7,26 +7,33 @@ mod commands;
 mod output;
 #[cfg(feature = "server")]
 mod progress;
+#[cfg(feature = "server")]
+mod signals;
+#[cfg(feature = "client")]
+mod target;
 mod values;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Chunks are many small blocks, made on one thread and freed on another, which the system allocator is slow at.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// Streams view-dependent isosurfaces of large volumes to a thin viewer.
+/// Streams view-dependent isosurfaces of large volumes to a thin viewer. Without a command, it opens the viewer.
 #[derive(Parser)]
 #[command(name = "isostream", version)]
 struct Arguments {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
     /// The least serious messages to print: error, warn, info or debug
     #[arg(long, global = true, env = "ISOSTREAM_LOG", default_value = "info", value_name = "LEVEL")]
     log: tracing::Level,
+    /// How to print them: as text, or as one JSON object a line
+    #[arg(long, global = true, env = "ISOSTREAM_LOG_FORMAT", default_value = "text", value_parser = ["text", "json"], value_name = "FORMAT")]
+    log_format: String,
 }
 
 #[derive(Subcommand)]
@@ -43,7 +50,7 @@ enum Command {
     /// Write one step back as .nrrd or .raw
     #[cfg(feature = "server")]
     Export(commands::export::Arguments),
-    /// Write a whole isosurface as .ply
+    /// Write a whole isosurface as .ply, .stl or .glb
     #[cfg(feature = "server")]
     Extract(commands::extract::Arguments),
     /// Serve stores, and print the URL to view them at
@@ -63,8 +70,14 @@ enum Command {
 fn main() -> ExitCode {
     #[cfg(all(target_os = "linux", feature = "client"))]
     quieten_wayland_probe();
-    let Arguments { command, log } = Arguments::parse();
-    start_logging(log);
+    let Arguments { command, log, log_format } = Arguments::parse();
+    start_logging(log, log_format == "json");
+    #[cfg(feature = "client")]
+    let command = command.or_else(|| isostream_client::has_display().then(|| Command::View(Default::default())));
+    let Some(command) = command else {
+        eprint!("{}", Arguments::command().render_help());
+        return ExitCode::from(2);
+    };
     let result = match command {
         #[cfg(all(feature = "client", feature = "server"))]
         Command::Demo(arguments) => commands::demo::run(arguments),
@@ -85,6 +98,8 @@ fn main() -> ExitCode {
         #[cfg(feature = "client")]
         Command::Replay(arguments) => commands::view::replay(arguments),
     };
+    #[cfg(all(feature = "client", feature = "server"))]
+    target::local::remove_folders();
     result.map_or_else(
         |error| {
             output::note(&format!("error: {error:#}"));
@@ -107,10 +122,14 @@ fn quieten_wayland_probe() {
 }
 
 /// Logs our own crates at `level`. The libraries' messages could hold a URL with its token, so they stay off.
-fn start_logging(level: tracing::Level) {
+fn start_logging(level: tracing::Level, as_json: bool) {
     use tracing_subscriber::prelude::*;
     let format = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    let format = if std::io::stderr().is_terminal() { format.without_time().boxed() } else { format.boxed() };
+    let format = match (as_json, std::io::stderr().is_terminal()) {
+        (true, _) => format.json().flatten_event(true).boxed(),
+        (false, true) => format.without_time().boxed(),
+        (false, false) => format.boxed(),
+    };
     let ours = tracing_subscriber::filter::Targets::new().with_target("isostream", level);
     tracing_subscriber::registry().with(format).with(ours).init();
 }

@@ -10,9 +10,13 @@ use isostream_protocol::WireError;
 pub enum ClientError {
     #[error("cannot connect to {server}: {cause}")]
     Connect { server: String, cause: String },
+    #[error("cannot connect to {0}: the token is missing or wrong. Use the whole URL that `isostream serve` printed.")]
+    Token(String),
+    #[error("{0}. Connecting again did not help.")]
+    GivenUp(String),
     #[error("the connection to the server was lost: {0}")]
     Lost(String),
-    #[error("the server ended the session: {0}")]
+    #[error("the server ended the connection: {0}")]
     Goodbye(String),
     #[error("the server sent a {0}")]
     Malformed(#[from] WireError),
@@ -20,8 +24,9 @@ pub enum ClientError {
     #[error("{0}")]
     View(String),
     #[error(
-        "no graphics device can be used ({0}). Install a Vulkan or OpenGL driver. \
-         Without a GPU, Mesa draws in software: on Debian and Ubuntu, install mesa-vulkan-drivers."
+        "no graphics device can be used ({0}). Install or update your GPU's Vulkan, OpenGL or DirectX 12 driver. \
+         Without a GPU, Mesa draws in software: install libvulkan1 and mesa-vulkan-drivers on Debian or Ubuntu, \
+         or vulkan-loader and mesa-vulkan-drivers on Fedora or RHEL."
     )]
     NoDevice(String),
     #[error("drawing failed: {0}")]

@@ -5,17 +5,20 @@
 
 mod connection;
 mod error;
-mod image;
+mod files;
+mod look;
+mod overlay;
+mod pick;
 mod player;
 mod render;
 mod scene;
-mod script;
+mod text;
 mod viewer;
 
-pub use connection::{Connection, Event};
+pub use connection::{Connection, Event, Options, SessionState};
 pub use error::ClientError;
+pub use look::{Look, ViewKeys, parse_keys, read_script, split_link};
 pub use player::{Player, Report};
-pub use render::{Offscreen, Picture};
+pub use render::{Gpu, Offscreen, Picture};
 pub use scene::{Part, Scene};
-pub use script::{ViewKeys, read_script};
-pub use viewer::{has_display, view};
+pub use viewer::{Opened, Opener, Start, Viewer, has_display, view};

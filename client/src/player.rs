@@ -1,12 +1,15 @@
 //! Plays views one after another over one connection, with no window.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use isostream_protocol::{Dataset, Subject};
+use isostream_protocol::surface_file::SurfaceFormat;
+use isostream_protocol::{Camera, Dataset, Method, View, limits};
 use serde::Serialize;
 
-use crate::{ClientError, Connection, Event, Offscreen, Scene, ViewKeys, image};
+use crate::pick::{Picked, pick};
+use crate::{ClientError, Connection, Event, Gpu, Look, Offscreen, Options, Scene, ViewKeys, files};
 
 /// What one view took.
 #[derive(Clone, Debug, Serialize)]
@@ -20,17 +23,24 @@ pub struct Report {
     /// From sending the view to holding the final front, decoded.
     pub complete_ms: f64,
     pub error_px: f32,
-    pub iso: f64,
+    /// The first surface's.
+    pub iso: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub notice: Option<String>,
+    /// Present if a pixel was picked, and null if nothing is drawn there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub picked: Option<Option<Picked>>,
 }
 
-/// A session whose view is set by keys.
+/// A connection whose view is set by keys.
 pub struct Player {
     connection: Connection,
     datasets: Vec<Dataset>,
     keys: ViewKeys,
-    scene: Option<Arc<Scene>>,
+    /// The last line's final front, and how it was to be drawn.
+    last: Option<(Arc<Scene>, Look)>,
+    /// The bytes that lines have been charged with.
+    reported_bytes: u64,
     /// Made only once a picture is asked for.
     renderer: Option<Offscreen>,
 }
@@ -38,57 +48,126 @@ pub struct Player {
 impl Player {
     /// Connects to `url`.
     pub fn connect(url: &str) -> Result<Self, ClientError> {
-        let (connection, datasets) = Connection::open(url, || {})?;
-        Ok(Self { connection, datasets, keys: ViewKeys::default(), scene: None, renderer: None })
+        let (connection, datasets) = Connection::open(url, Options::default(), || {})?;
+        Ok(Self { connection, datasets, keys: ViewKeys::default(), last: None, reported_bytes: 0, renderer: None })
     }
 
-    /// The last complete front.
-    pub fn scene(&self) -> Option<&Arc<Scene>> {
-        self.scene.as_ref()
+    /// Starts from `keys`, as if a line had set them.
+    pub fn starting_from(self, keys: ViewKeys) -> Self {
+        Self { keys, ..self }
     }
 
-    /// Changes the view by `keys`, waits until it is complete, and writes the files that `keys` names.
+    /// Draws on `gpu`, and not on a device of its own.
+    pub(crate) fn drawing_on(self, gpu: Gpu) -> Self {
+        Self { renderer: Some(Offscreen::on(gpu)), ..self }
+    }
+
+    /// The last line's final front, and its look.
+    pub fn last(&self) -> Option<(&Arc<Scene>, &Look)> {
+        self.last.as_ref().map(|(scene, look)| (scene, look))
+    }
+
+    /// Changes the view by `keys`, waits until it is complete, and carries out the actions among `keys`.
     pub fn play(&mut self, keys: ViewKeys) -> Result<Report, ClientError> {
+        self.play_watched(keys, &|_, _| true)
+    }
+
+    /// As [`Self::play`]. `go_on` is told of each step of a sequence and their number, and may end it early.
+    pub(crate) fn play_watched(
+        &mut self,
+        keys: ViewKeys,
+        go_on: &dyn Fn(u32, u32) -> bool,
+    ) -> Result<Report, ClientError> {
         while let Some(event) = self.connection.poll() {
             self.take(event, None)?;
         }
-        let keys = keys.over(self.keys.clone());
-        let (mut view, dataset) = keys.resolve(&self.datasets)?;
-        let (grid, camera) = (dataset.grid, view.camera);
-        // An isovalue that the server chose stays while the field does, so that steps can be compared.
-        let is_same_field = |subject: &&Subject| subject.dataset == view.dataset && subject.field == view.field;
-        let chosen = self.scene.as_ref().map(|scene| &scene.status.subject).filter(is_same_field);
-        view.iso = view.iso.or(chosen.map(|subject| subject.iso));
-
-        let (sent_at, mut first_at) = (Instant::now(), None);
-        let sequence = self.connection.set_view(view);
-        let (scene, first_at) = loop {
-            if let Some(scene) = self.take(self.connection.wait(), Some(sequence))? {
-                let first_at = *first_at.get_or_insert(scene.ready_at);
-                if scene.status.complete {
-                    break (scene, first_at);
-                }
-            }
+        let mut keys = keys.over(self.keys.clone());
+        let (mut look, dataset) = keys.resolve(&self.datasets).map(|(look, dataset)| (look, dataset.clone()))?;
+        keys.mesh.iter().try_for_each(|path| SurfaceFormat::of(path).map(drop)).map_err(ClientError::View)?;
+        if keys.orbit.is_some() {
+            (keys.eye, keys.target, keys.up) = (Some(look.camera.eye), Some(look.camera.target), Some(look.camera.up));
+        }
+        self.last.iter().for_each(|(scene, _)| look.adopt_isovalues(&scene.status.subject));
+        let frozen =
+            self.last.as_ref().filter(|(_, before)| keys.freeze == Some(true) && before.dataset == look.dataset);
+        let (scene, [first_ms, complete_ms]) = match frozen {
+            Some((scene, _)) => (scene.clone(), [0.0; 2]),
+            None => self.fetch(look.view())?,
         };
-        let ms = |at: Instant| at.saturating_duration_since(sent_at).as_micros() as f64 / 1e3;
-        let report = Report {
+        look.adopt_isovalues(&scene.status.subject);
+        let mut report = Report {
             triangles: scene.triangles(),
             splats: scene.splats(),
-            bytes: scene.received_bytes - self.scene.replace(scene.clone()).map_or(0, |before| before.received_bytes),
-            first_ms: ms(first_at),
-            complete_ms: ms(scene.ready_at),
+            bytes: scene.received_bytes.saturating_sub(self.reported_bytes),
+            first_ms,
+            complete_ms,
             error_px: scene.status.error_px,
-            iso: scene.status.subject.iso,
+            iso: scene.status.subject.surfaces.first().map(|surface| surface.iso),
             notice: scene.status.notice.clone(),
+            picked: keys.pick.map(|pixel| pick(&scene, &dataset.grid, &look, pixel.map(|whole| whole + 0.5))),
         };
-        self.keys = keys;
-        if self.keys.png.is_some() || self.keys.depth.is_some() {
-            let renderer = self.renderer.take().map_or_else(Offscreen::new, Ok)?;
-            let picture = self.renderer.insert(renderer).draw(&scene, &grid, &camera)?;
-            self.keys.png.iter().try_for_each(|path| image::write_png(path, &picture))?;
-            self.keys.depth.iter().try_for_each(|path| image::write_npy(path, &picture))?;
+        (self.keys, self.last) = (keys.clone(), Some((scene.clone(), look.clone())));
+        self.reported_bytes = self.reported_bytes.max(scene.received_bytes);
+
+        keys.png.iter().try_for_each(|path| self.write_png(path, &scene, &dataset, &look))?;
+        if let Some(path) = &keys.depth {
+            files::write_npy(path, look.camera.size, &self.renderer()?.depths(&scene, &dataset, &look)?)?;
+        }
+        keys.save.iter().try_for_each(|path| files::write_view(path, &look))?;
+        if let Some(path) = &keys.mesh {
+            report.notice = self.write_surface(path, &dataset, &look)?.or(report.notice);
+        }
+        for (path, step) in keys.sequence.iter().flat_map(|path| (0..dataset.steps).map(move |step| (path, step))) {
+            if !go_on(step, dataset.steps) {
+                break;
+            }
+            let scene = self.fetch_aside(View { step, ..look.view() })?;
+            self.write_png(&files::numbered(path, step, dataset.steps), &scene, &dataset, &look)?;
         }
         Ok(report)
+    }
+
+    fn renderer(&mut self) -> Result<&mut Offscreen, ClientError> {
+        let renderer = self.renderer.take().map_or_else(Offscreen::new, Ok)?;
+        Ok(self.renderer.insert(renderer))
+    }
+
+    fn write_png(&mut self, path: &Path, scene: &Scene, dataset: &Dataset, look: &Look) -> Result<(), ClientError> {
+        files::write_png(path, look.camera.size, &self.renderer()?.colours(scene, dataset, look)?)
+    }
+
+    /// Writes all of the surfaces, hidden and clipped parts too. Returns a notice if the budget made them coarser.
+    fn write_surface(&mut self, path: &Path, dataset: &Dataset, look: &Look) -> Result<Option<String>, ClientError> {
+        // To the largest and sharpest view of the whole, the voxels are large enough to be needed.
+        let camera = Camera { orthographic: true, ..Camera::fitting(&dataset.grid, 30.0, [limits::VIEW_SIDE; 2]) };
+        let (error_px, method) = (*limits::ERROR_PX.start(), Method::None);
+        let scene = self.fetch_aside(View { camera, error_px, method, slice: None, clip: None, ..look.view() })?;
+        let triangles = files::write_surface(path, &scene, dataset, look)?;
+        Ok(scene.parts.iter().flat_map(|part| part.chunks()).any(|chunk| chunk.level > 0).then(|| {
+            format!(
+                "The surface was simplified to {triangles} triangles. Raise the budget, or run `isostream extract`."
+            )
+        }))
+    }
+
+    /// The final front of `view`, and the milliseconds until its first and its final front.
+    fn fetch(&mut self, view: View) -> Result<(Arc<Scene>, [f64; 2]), ClientError> {
+        let (sent_at, mut first_at, sequence) = (Instant::now(), None, self.connection.set_view(view));
+        loop {
+            if let Some(scene) = self.take(self.connection.wait(), Some(sequence))? {
+                let times = [*first_at.get_or_insert(scene.ready_at), scene.ready_at];
+                if scene.status.complete {
+                    return Ok((scene, times.map(|at| at.saturating_duration_since(sent_at).as_micros() as f64 / 1e3)));
+                }
+            }
+        }
+    }
+
+    /// A front that no line is charged with.
+    fn fetch_aside(&mut self, view: View) -> Result<Arc<Scene>, ClientError> {
+        let (scene, _) = self.fetch(View { coarse_first: false, ..view })?;
+        self.reported_bytes = scene.received_bytes;
+        Ok(scene)
     }
 
     /// Returns the front in `event`, if it answers the view `awaited`.
@@ -97,8 +176,10 @@ impl Player {
             Event::Catalog(datasets) => self.datasets = datasets,
             Event::Scene(scene) if Some(scene.status.sequence) == awaited => return Ok(Some(scene)),
             Event::Refused { sequence, reason } if Some(sequence) == awaited => return Err(ClientError::View(reason)),
+            Event::Interrupted(error) => tracing::warn!(cause = ?error.to_string(), "connecting again"),
+            Event::Resumed => tracing::info!("connected again"),
             Event::Closed(error) => return Err(error),
-            Event::Scene(_) | Event::Refused { .. } => {}
+            Event::Scene(_) | Event::Refused { .. } | Event::Histogram(..) => {}
         }
         Ok(None)
     }

@@ -1,19 +1,38 @@
-//! The chunks that the client holds, and snapshots of those that it draws.
+//! The chunks and tiles that the client holds, and snapshots of those that it draws.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
-use isostream_protocol::chunk::DecodedBatch;
-use isostream_protocol::{FrontChange, Status, WireError};
+use isostream_protocol::chunk::{ChunkSpan, DecodedBatch, Triangulator};
+use isostream_protocol::tiles::{DecodedTiles, TILE_PRIMITIVES};
+use isostream_protocol::{FrontChange, Payload, Shown, Status, WireError};
 
-/// The drawn chunks of one batch, as runs of neighbours.
+/// The drawn chunks of one batch.
 #[derive(Clone, Debug)]
 pub struct Part {
     pub batch: Arc<DecodedBatch>,
+    /// Which of the subject's surfaces they belong to.
+    pub surface: u8,
+    shown: Vec<u8>,
+    /// Runs of neighbours.
     pub triangles: Vec<Range<u32>>,
     pub splats: Vec<Range<u32>>,
+}
+
+impl Part {
+    pub(crate) fn chunks(&self) -> impl Iterator<Item = &ChunkSpan> {
+        places(&self.shown, self.batch.chunks.len()).map(|place| &self.batch.chunks[place])
+    }
+}
+
+/// The drawn tiles of one batch.
+#[derive(Clone, Debug)]
+pub struct TilePart {
+    pub batch: Arc<DecodedTiles>,
+    /// Runs of neighbours.
+    pub tiles: Vec<Range<u32>>,
 }
 
 /// One whole front. It never changes, so drawing it cannot show a gap.
@@ -21,6 +40,7 @@ pub struct Part {
 pub struct Scene {
     pub status: Status,
     pub parts: Vec<Part>,
+    pub slice: Vec<TilePart>,
     /// When it was decoded.
     pub ready_at: Instant,
     /// The WebSocket payload received since the catalog first came, up to and with this front.
@@ -39,13 +59,41 @@ impl Scene {
     pub fn splats(&self) -> u64 {
         self.parts.iter().flat_map(|part| &part.splats).map(|run| run.len() as u64).sum()
     }
+
+    /// What it takes of a budget.
+    pub fn primitives(&self) -> u64 {
+        let tiles: u64 = self.slice.iter().flat_map(|part| &part.tiles).map(|run| run.len() as u64).sum();
+        self.triangles() + self.splats() + tiles * TILE_PRIMITIVES
+    }
+}
+
+enum Held {
+    Chunks(Part),
+    Tiles(TilePart),
+}
+
+impl Held {
+    fn bytes(&self) -> u64 {
+        fn size<T>(items: &[T]) -> u64 {
+            size_of_val(items) as u64
+        }
+        match self {
+            Self::Chunks(Part { batch, .. }) => {
+                let DecodedBatch { mesh, splats, splat_values, chunks } = &**batch;
+                let values = size(&mesh.values) + size(splat_values);
+                size(&mesh.vertices) + size(&mesh.triangles) + size(splats) + size(chunks) + values
+            }
+            Self::Tiles(part) => size(&part.batch.values),
+        }
+    }
 }
 
 /// All batches that the server has sent and not evicted.
 #[derive(Default)]
 pub(crate) struct Holdings {
-    batches: BTreeMap<u64, Part>,
+    batches: BTreeMap<u64, Held>,
     bytes: u64,
+    triangulator: Triangulator,
 }
 
 impl Holdings {
@@ -53,33 +101,65 @@ impl Holdings {
         self.bytes
     }
 
-    pub fn insert(&mut self, id: u64, mut batch: DecodedBatch) {
+    /// Returns what the batch takes of a budget.
+    pub fn insert(&mut self, id: u64, payload: &Payload) -> Result<u64, WireError> {
         self.evict(id);
-        trim(&mut batch.splats);
-        trim(&mut batch.mesh.vertices);
-        trim(&mut batch.mesh.triangles);
-        self.bytes += size(&batch);
-        self.batches.insert(id, Part { batch: Arc::new(batch), triangles: Vec::new(), splats: Vec::new() });
+        let held = match payload {
+            Payload::Chunks(batch) => {
+                let mut batch = batch.decode(&mut self.triangulator)?;
+                trim(&mut batch.splats);
+                trim(&mut batch.mesh.vertices);
+                trim(&mut batch.mesh.values);
+                trim(&mut batch.mesh.triangles);
+                let (shown, triangles, splats) = Default::default();
+                Held::Chunks(Part { batch: Arc::new(batch), surface: 0, shown, triangles, splats })
+            }
+            Payload::Tiles(batch) => Held::Tiles(TilePart { batch: Arc::new(batch.decode()?), tiles: Vec::new() }),
+        };
+        // Even an empty batch takes some memory.
+        self.bytes += held.bytes() + 256;
+        let primitives = match &held {
+            Held::Chunks(Part { batch, .. }) => (batch.mesh.triangles.len() + batch.splats.len()) as u64,
+            Held::Tiles(part) => part.batch.tiles.len() as u64 * TILE_PRIMITIVES,
+        };
+        self.batches.insert(id, held);
+        Ok(primitives)
     }
 
     pub fn evict(&mut self, id: u64) {
-        self.bytes -= self.batches.remove(&id).map_or(0, |part| size(&part.batch));
+        self.bytes -= self.batches.remove(&id).map_or(0, |held| held.bytes() + 256);
     }
 
     /// Applies `change`, and returns what is then drawn.
     pub fn show(&mut self, change: FrontChange, received_bytes: u64) -> Result<Scene, WireError> {
-        for shown in change.shown {
-            let part =
-                self.batches.get_mut(&shown.batch).ok_or_else(|| WireError("a front shows an unknown batch".into()))?;
-            let is_shown = |place: &usize| shown.chunks.get(place / 8).is_some_and(|byte| byte >> (place % 8) & 1 != 0);
-            let chunks = || (0..part.batch.chunks.len()).filter(is_shown).map(|place| &part.batch.chunks[place]);
-            part.triangles = runs(chunks().map(|chunk| chunk.triangles.clone()));
-            part.splats = runs(chunks().map(|chunk| chunk.splats.clone()));
+        for Shown { batch, surface, chunks } in change.shown {
+            match self.batches.get_mut(&batch).ok_or_else(|| WireError("a front shows an unknown batch".into()))? {
+                Held::Chunks(part) => {
+                    (part.surface, part.shown) = (surface, chunks);
+                    part.triangles = runs(part.chunks().map(|chunk| chunk.triangles.clone()));
+                    part.splats = runs(part.chunks().map(|chunk| chunk.splats.clone()));
+                }
+                Held::Tiles(part) => {
+                    part.tiles = runs(places(&chunks, part.batch.tiles.len()).map(|at| at as u32..at as u32 + 1));
+                }
+            }
         }
-        let parts =
-            self.batches.values().filter(|part| part.triangles.len() + part.splats.len() > 0).cloned().collect();
-        Ok(Scene { status: change.status, parts, ready_at: Instant::now(), received_bytes, held_bytes: self.bytes })
+        let (mut parts, mut slice) = (Vec::new(), Vec::new());
+        for held in self.batches.values() {
+            match held {
+                Held::Chunks(part) if part.triangles.len() + part.splats.len() > 0 => parts.push(part.clone()),
+                Held::Tiles(part) if !part.tiles.is_empty() => slice.push(part.clone()),
+                _ => {}
+            }
+        }
+        let (status, held_bytes) = (change.status, self.bytes);
+        Ok(Scene { status, parts, slice, ready_at: Instant::now(), received_bytes, held_bytes })
     }
+}
+
+/// The set bits among the first `count`.
+fn places(bits: &[u8], count: usize) -> impl Iterator<Item = usize> {
+    (0..count).filter(|place| bits.get(place / 8).is_some_and(|byte| byte >> (place % 8) & 1 != 0))
 }
 
 /// Gives back spare memory, if there is enough of it to be worth a copy.
@@ -87,11 +167,6 @@ fn trim<T>(items: &mut Vec<T>) {
     if items.capacity() > items.len() + items.len() / 16 {
         items.shrink_to_fit();
     }
-}
-
-fn size(DecodedBatch { mesh, splats, chunks }: &DecodedBatch) -> u64 {
-    (size_of_val(&*mesh.vertices) + size_of_val(&*mesh.triangles) + size_of_val(&**splats) + size_of_val(&**chunks))
-        as u64
 }
 
 fn runs(ranges: impl Iterator<Item = Range<u32>>) -> Vec<Range<u32>> {

@@ -58,7 +58,7 @@ impl Grid {
     }
 }
 
-/// A right-handed perspective camera in world coordinates.
+/// A right-handed camera in world coordinates.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Camera {
     /// Its position.
@@ -71,6 +71,8 @@ pub struct Camera {
     pub fov: f64,
     /// The picture's width and height in pixels.
     pub size: [u32; 2],
+    /// Whether the rays are parallel. The picture then has the scale that perspective gives at the target.
+    pub orthographic: bool,
 }
 
 impl Camera {
@@ -80,7 +82,14 @@ impl Camera {
         let half_angle = ((fov.to_radians() / 2.0).tan() * narrowest).atan();
         let offset = DVec3::new(0.78, 0.45, 0.43).normalize() * grid.radius() / half_angle.sin();
         let centre = grid.centre();
-        Self { eye: (centre + offset).into(), target: centre.into(), up: [0.0, 0.0, 1.0], fov, size }
+        Self {
+            eye: (centre + offset).into(),
+            target: centre.into(),
+            up: [0.0, 0.0, 1.0],
+            fov,
+            size,
+            orthographic: false,
+        }
     }
 
     /// Says what is wrong, if this camera has no projection or is past a limit.
@@ -124,17 +133,36 @@ impl Camera {
     /// How this camera sees the index space of `grid`.
     pub fn projection(&self, grid: &Grid) -> Projection {
         let ([right, up, forward], focal_px) = (self.axes(), self.focal_px());
-        let [centre_x, centre_y] = self.size.map(|side| f64::from(side) / 2.0);
-        let rows = [right * focal_px + forward * centre_x, -up * focal_px + forward * centre_y, forward];
         let (affine, unit) = (grid.affine(), grid.spacing().max_element());
+        let centre = DVec3::new(f64::from(self.size[0]) / 2.0, f64::from(self.size[1]) / 2.0, 1.0);
+        let (towards, at_eye) = if self.orthographic { (DVec3::ZERO, self.distance() / unit) } else { (forward, 0.0) };
+        let rows = [right * focal_px + towards * centre.x, -up * focal_px + towards * centre.y, towards];
+        let (eye, depth_from_offset) =
+            (affine.inverse().transform_point3(self.eye.into()), affine.matrix3.transpose() * forward / unit);
+        let half = grid.last().as_dvec3() / 2.0;
+        let (middle, reach) = (depth_from_offset.dot(half - eye), depth_from_offset.abs().dot(half) + 1.0);
+        let near = (self.distance() / 100.0).min(grid.radius() / 4.0) / unit;
+        let backwards = (affine.matrix3.inverse() * -forward).normalize();
         Projection {
-            eye: affine.inverse().transform_point3(self.eye.into()),
+            eye,
+            viewpoint: if self.orthographic { half + backwards * 1e12 } else { eye },
             screen_from_offset: DMat3::from_cols(rows[0], rows[1], rows[2]).transpose() * affine.matrix3 / unit,
-            near: (self.distance() / 100.0).min(grid.radius() / 4.0) / unit,
+            screen_at_eye: centre * at_eye,
+            depth_from_offset,
+            near: if self.orthographic { middle - reach } else { near },
+            far: self.orthographic.then_some(middle + reach),
             unit,
             focal_px,
             size: self.size,
         }
+    }
+
+    /// The ray through a position in pixels from the top left: a point at depth zero, and the step to depth one.
+    pub fn ray(&self, [x, y]: [f64; 2]) -> (DVec3, DVec3) {
+        let ([right, up, forward], [width, height]) = (self.axes(), self.size.map(f64::from));
+        let (eye, sideways) =
+            (DVec3::from(self.eye), (right * (x - width / 2.0) - up * (y - height / 2.0)) / self.focal_px());
+        if self.orthographic { (eye + sideways * self.distance(), forward) } else { (eye, forward + sideways) }
     }
 }
 
@@ -143,24 +171,50 @@ impl Camera {
 pub struct Projection {
     /// The eye in index space.
     pub eye: DVec3,
-    /// Takes a point minus the eye to `(x·depth, y·depth, depth)`, with x and y in pixels from the top left.
+    /// Where all rays come from: the eye, or a point very far away if they are parallel.
+    pub viewpoint: DVec3,
+    /// The linear part of [`Self::screen`], for a point minus the eye.
     pub screen_from_offset: DMat3,
-    /// Nothing nearer than this depth is drawn.
+    /// Its constant part, which is zero in perspective.
+    pub screen_at_eye: DVec3,
+    /// Takes a point minus the eye to its depth.
+    pub depth_from_offset: DVec3,
+    /// Nothing nearer than this depth is drawn. With parallel rays it lies before all of the volume.
     pub near: f64,
+    /// With parallel rays, a depth behind all of the volume.
+    pub far: Option<f64>,
     /// The world length of a unit of depth: the largest spacing.
     pub unit: f64,
-    /// The size in pixels of a unit length at unit depth.
+    /// The size in pixels of a unit length where `w` is one.
     pub focal_px: f64,
     /// The picture's width and height in pixels.
     pub size: [u32; 2],
+}
+
+impl Projection {
+    /// `(x·w, y·w, w)`, with x and y in pixels from the top left. In perspective `w` is the depth, and otherwise constant.
+    pub fn screen(&self, point: DVec3) -> DVec3 {
+        self.screen_from_offset * (point - self.eye) + self.screen_at_eye
+    }
+
+    /// The depth of `point`.
+    pub fn depth(&self, point: DVec3) -> f64 {
+        self.depth_from_offset.dot(point - self.eye)
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const CAMERA: Camera =
-        Camera { eye: [0.0, -10.0, 0.0], target: [0.0; 3], up: [0.0, 0.0, 1.0], fov: 90.0, size: [200, 100] };
+    const CAMERA: Camera = Camera {
+        eye: [0.0, -10.0, 0.0],
+        target: [0.0; 3],
+        up: [0.0, 0.0, 1.0],
+        fov: 90.0,
+        size: [200, 100],
+        orthographic: false,
+    };
 
     #[test]
     fn a_point_up_and_to_the_right_lands_there() {
@@ -169,6 +223,20 @@ mod tests {
         let screen = projection.screen_from_offset * (DVec3::new(5.0, 0.0, 1.0) - projection.eye);
         assert!((screen.truncate() / screen.z).abs_diff_eq([125.0, 40.0].into(), 1e-9));
         assert!((screen.z * projection.unit - 10.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn every_point_of_a_pixels_ray_lands_on_that_pixel_in_both_projections() {
+        let grid = Grid::placed([9; 3], DAffine3::from_scale(DVec3::new(-1.0, 0.5, 2.0)));
+        for camera in [CAMERA, Camera { orthographic: true, ..CAMERA }] {
+            let ((start, step), projection) = (camera.ray([31.0, 77.0]), camera.projection(&grid));
+            for depth in [3.0, 25.0] {
+                let point = grid.affine().inverse().transform_point3(start + step * depth);
+                let screen = projection.screen(point);
+                assert!((screen.truncate() / screen.z).abs_diff_eq([31.0, 77.0].into(), 1e-9));
+                assert!((projection.depth(point) * projection.unit - depth).abs() < 1e-9);
+            }
+        }
     }
 
     #[test]

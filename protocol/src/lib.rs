@@ -9,14 +9,22 @@ mod camera;
 pub mod chunk;
 pub mod limits;
 mod message;
+mod packing;
 mod simd;
+pub mod surface_file;
+pub mod tiles;
+mod values;
+mod view;
 mod wire;
 
 pub use camera::{Camera, Grid, Projection};
 pub use message::{
-    Budget, ClientMessage, Dataset, Field, FrontChange, Method, ServerMessage, Shown, Status, Subject, View,
+    ClientMessage, Dataset, Field, FrontChange, Histogram, Member, Payload, Presentation, Scale, ServerMessage, Shown,
+    ShownSurface, Status, Subject, VolumeName,
 };
 pub use simd::Simd;
+pub use values::NO_VALUE;
+pub use view::{Backdrop, Budget, Isosurface, Method, Plane, Slice, View};
 pub use wire::{Message, WireError};
 
 /// The newest protocol version that this build speaks.

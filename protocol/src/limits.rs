@@ -18,3 +18,13 @@ pub const BATCH_CHUNKS: usize = 4096;
 pub const BATCH_VERTICES: usize = 65_535;
 /// The most splats in a batch.
 pub const BATCH_SPLATS: usize = 65_535;
+/// The most tiles in a batch.
+pub const BATCH_TILES: usize = 16;
+/// The most isosurfaces in a view.
+pub const SURFACES: usize = 4;
+/// The most histograms that a client may wait for.
+pub const HISTOGRAMS: usize = 8;
+/// The most characters in the name of a session or a member.
+pub const NAME_CHARACTERS: usize = 64;
+/// The most members in a session.
+pub const MEMBERS: usize = 256;

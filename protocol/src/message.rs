@@ -3,17 +3,28 @@
 use serde::{Deserialize, Serialize};
 
 use crate::chunk::Batch;
-use crate::{Camera, Grid, limits};
+use crate::tiles::TileBatch;
+use crate::{Grid, View};
 
 /// From client to server.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ClientMessage {
-    /// Opens the session with the range of protocol versions that the client speaks.
+    /// Opens the connection with the range of protocol versions that the client speaks.
     Hello { oldest: u32, newest: u32 },
     /// Replaces the view. Sequence numbers rise.
     View { sequence: u64, view: Box<View> },
     /// Allows the server to send this many more bytes of batches.
     Credit { bytes: u64 },
+    /// Replaces the list of volumes whose histograms are still wanted.
+    Histograms(Vec<VolumeName>),
+    /// Enters a session, under a name that the others see.
+    Join { session: String, name: String },
+    /// What the followers should show. It counts only from the presenter.
+    Present(Box<Presentation>),
+    /// Makes another member the presenter. It counts only from the presenter.
+    HandOver { to: u64 },
+    /// Where the user points, in world coordinates.
+    Point(Option<[f64; 3]>),
 }
 
 /// From server to client.
@@ -21,18 +32,37 @@ pub enum ClientMessage {
 pub enum ServerMessage {
     /// Names the version that both ends speak from here on.
     Welcome { version: u32 },
-    /// Ends the session.
-    Goodbye { reason: String },
+    /// Ends the connection. `may_retry` says that the cause is the server's, and may pass.
+    Goodbye { reason: String, may_retry: bool },
     /// All data sets. It follows the welcome, and comes again when they change.
     Catalog(Vec<Dataset>),
-    /// Chunks to hold. None is drawn until a front shows it.
-    Batch { id: u64, batch: Batch },
+    /// Chunks or tiles to hold. None is drawn until a front shows it.
+    Batch { id: u64, payload: Payload },
     /// Changes what is drawn, as a whole.
     Front(Box<FrontChange>),
     /// Batches to drop. None of their chunks is shown.
     Evict { batches: Vec<u64> },
-    /// A view cannot be served. The session goes on.
+    /// A view cannot be served. The connection goes on.
     Refused { sequence: u64, reason: String },
+    /// Answers a wish for a histogram. It is `None` if the volume cannot be read or has no valid sample.
+    Histogram { volume: VolumeName, histogram: Option<Histogram> },
+    /// Answers a join. A member with full rights also gets a token that has only the right to view.
+    Joined { you: u64, view_only_token: Option<String> },
+    /// Who is in the session, longest there first.
+    Members { members: Vec<Member>, presenter: Option<u64> },
+    /// The presenter's newest state.
+    Presented(Box<Presentation>),
+    /// Each member who points somewhere.
+    Pointers(Vec<(u64, [f64; 3])>),
+}
+
+/// What a batch holds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Payload {
+    /// Part of a surface.
+    Chunks(Batch),
+    /// Part of a slice.
+    Tiles(TileBatch),
 }
 
 /// A store that the server offers.
@@ -40,105 +70,84 @@ pub enum ServerMessage {
 pub struct Dataset {
     pub name: String,
     pub grid: Grid,
+    /// The unit of world coordinates, where the input stated it.
+    pub unit: Option<String>,
     pub steps: u32,
     pub fields: Vec<Field>,
+    /// The size of the store.
+    pub bytes: u64,
 }
 
 /// A scalar field of a data set.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Field {
     pub name: String,
+    pub unit: Option<String>,
     /// Its lowest and highest finite value over all steps, if it has any.
     pub range: Option<[f64; 2]>,
 }
 
-/// How hidden surface is found.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Method {
-    /// Scan conversion into a hierarchical mask of the screen.
-    #[default]
-    Sage,
-    /// Precomputed edge masks, top down, in a sheared projection.
-    Wise,
-    /// No occlusion culling.
-    None,
-}
-
-/// What a client can afford.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Budget {
-    /// Triangles and splats in a front. The server raises the screen error to stay below it.
-    pub primitives: u64,
-    /// Decoded bytes held, shown or not. The server evicts batches to stay below it.
-    pub bytes: u64,
-}
-
-impl Budget {
-    /// What a primitive takes on the client at most, doubled to leave room for the next front.
-    const BYTES_PER_PRIMITIVE: u64 = 40;
-
-    /// A budget of `primitives`, with the memory that they need.
-    pub fn for_primitives(primitives: u64) -> Self {
-        Self { primitives, bytes: primitives.saturating_mul(Self::BYTES_PER_PRIMITIVE).max(64 << 20) }
-    }
-
-    /// The most primitives that both of its limits allow.
-    pub fn affordable_primitives(&self) -> u64 {
-        self.primitives.min(self.bytes / Self::BYTES_PER_PRIMITIVE).max(*limits::PRIMITIVES.start())
-    }
-}
-
-impl Default for Budget {
-    fn default() -> Self {
-        Self::for_primitives(8_000_000)
-    }
-}
-
-/// Everything that decides a picture. The client owns it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct View {
+/// One field of a data set at one step.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct VolumeName {
     pub dataset: String,
     pub field: String,
     pub step: u32,
-    /// `None` lets the server choose from the histogram.
-    pub iso: Option<f64>,
-    pub camera: Camera,
-    pub error_px: f32,
-    pub method: Method,
-    pub budget: Budget,
-    /// Whether a new surface is first sent as a rough front.
-    pub coarse_first: bool,
 }
 
-impl View {
-    /// Says what is wrong, if a value is past a limit.
-    pub fn check(&self) -> Result<(), String> {
-        self.camera.check()?;
-        if self.iso.is_some_and(|iso| !iso.is_finite()) {
-            return Err("iso must be a finite number".into());
-        }
-        if !limits::ERROR_PX.contains(&self.error_px) {
-            let (low, high) = limits::ERROR_PX.into_inner();
-            return Err(format!("error_px is {}, but must be {low} to {high}", self.error_px));
-        }
-        if !limits::PRIMITIVES.contains(&self.budget.primitives) {
-            let (low, high) = limits::PRIMITIVES.into_inner();
-            return Err(format!("the budget is {} primitives, but must be {low} to {high}", self.budget.primitives));
-        }
-        Ok(())
-    }
+/// How a volume's values are spread, from a coarse level.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Histogram {
+    /// The bins share this range equally.
+    pub range: [f64; 2],
+    pub counts: Vec<u32>,
 }
 
-/// The surface that a front shows.
+/// A user in a session.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Member {
+    pub id: u64,
+    pub name: String,
+    /// False for one who came by a view-only link.
+    pub may_present: bool,
+}
+
+/// What a presenter shows. The server passes it on unread.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Presentation {
+    /// The picture of this instant, as a line of a script.
+    pub keys: String,
+    /// The view that the presenter asked for last. Followers who ask for the same share its extraction.
+    pub view: View,
+    /// Whether the presenter is in the middle of a move, so that speed counts for more than detail.
+    pub is_moving: bool,
+}
+
+/// One surface of a front.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ShownSurface {
+    pub field: String,
+    pub iso: f64,
+    pub colouring: Option<Scale>,
+}
+
+/// The field whose values came with some geometry, and the values that 0 and 1 stand for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scale {
+    pub field: String,
+    pub range: [f64; 2],
+}
+
+/// What a front shows.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Subject {
     pub dataset: String,
-    pub field: String,
     pub step: u32,
     /// The step's physical time, where the input stated it.
     pub time: Option<f64>,
-    pub iso: f64,
+    /// One for each surface of the view.
+    pub surfaces: Vec<ShownSurface>,
+    pub slice: Option<Scale>,
 }
 
 /// How far a view has come.
@@ -155,10 +164,12 @@ pub struct Status {
     pub notice: Option<String>,
 }
 
-/// The chunks of one batch that are drawn.
+/// The chunks or tiles of one batch that are drawn.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Shown {
     pub batch: u64,
+    /// Which of the subject's surfaces the chunks belong to. Tiles belong to its slice.
+    pub surface: u8,
     /// One bit a chunk, lowest bit first. Missing bytes are zero.
     #[serde(with = "serde_bytes")]
     pub chunks: Vec<u8>,

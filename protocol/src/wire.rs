@@ -71,36 +71,59 @@ mod tests {
     #[test]
     fn every_message_round_trips_and_every_truncation_is_refused() {
         let grid = Grid::unit([3, 4, 5]);
+        let plane = Plane { origin: [1.0; 3], normal: [0.0, 0.0, 2.0] };
         let view = View {
             dataset: "d".into(),
-            field: "f".into(),
             step: 7,
-            iso: Some(0.5),
+            surfaces: vec![Isosurface { field: "f".into(), iso: Some(0.5), is_opaque: true, colour_by: None }],
+            slice: Some(Slice { field: "g".into(), plane }),
+            clip: Some(plane),
             camera: Camera::fitting(&grid, 30.0, [640, 480]),
             error_px: 1.0,
             method: Method::Wise,
+            backdrop: Backdrop::Seamless,
             budget: Budget::default(),
             coarse_first: true,
         };
+        let volume = VolumeName { dataset: "d".into(), field: "f".into(), step: 2 };
+        let presentation = Box::new(Presentation { keys: "{}".into(), view: view.clone(), is_moving: true });
         [
             ClientMessage::Hello { oldest: 1, newest: 300 },
             ClientMessage::View { sequence: 9, view: Box::new(view) },
             ClientMessage::Credit { bytes: 1 << 40 },
+            ClientMessage::Histograms(vec![volume.clone()]),
+            ClientMessage::Join { session: "s".into(), name: "n".into() },
+            ClientMessage::Present(presentation.clone()),
+            ClientMessage::HandOver { to: 4 },
+            ClientMessage::Point(Some([1.0; 3])),
         ]
         .into_iter()
         .for_each(round_trips_and_refuses_every_truncation);
 
-        let subject = Subject { dataset: "d".into(), field: "f".into(), step: 1, time: Some(2.0), iso: 3.0 };
+        let scale = Some(Scale { field: "g".into(), range: [0.0, 1.0] });
+        let surfaces = vec![ShownSurface { field: "f".into(), iso: 3.0, colouring: scale.clone() }];
+        let subject = Subject { dataset: "d".into(), step: 1, time: Some(2.0), surfaces, slice: scale };
         let status = Status { sequence: 9, subject, complete: true, error_px: 0.5, notice: Some("n".into()) };
-        let fields = vec![Field { name: "f".into(), range: Some([0.0, 1.0]) }];
+        let fields = vec![Field { name: "f".into(), unit: None, range: Some([0.0, 1.0]) }];
+        let dataset = Dataset { name: "d".into(), grid, unit: Some("mm".into()), steps: 2, fields, bytes: 99 };
+        let payload = Payload::Chunks(chunk::BatchWriter::new(grid.last(), chunk::Precision::Low).finish());
+        let (shown, members) = (
+            vec![Shown { batch: 4, surface: 1, chunks: vec![5] }],
+            vec![Member { id: 1, name: "n".into(), may_present: true }],
+        );
         [
             ServerMessage::Welcome { version: 1 },
-            ServerMessage::Goodbye { reason: "r".into() },
-            ServerMessage::Catalog(vec![Dataset { name: "d".into(), grid, steps: 2, fields }]),
-            ServerMessage::Batch { id: 4, batch: chunk::BatchWriter::new(grid.last(), chunk::Precision::Low).finish() },
-            ServerMessage::Front(Box::new(FrontChange { shown: vec![Shown { batch: 4, chunks: vec![5] }], status })),
+            ServerMessage::Goodbye { reason: "r".into(), may_retry: true },
+            ServerMessage::Catalog(vec![dataset]),
+            ServerMessage::Batch { id: 4, payload },
+            ServerMessage::Front(Box::new(FrontChange { shown, status })),
             ServerMessage::Evict { batches: vec![1, 1000] },
             ServerMessage::Refused { sequence: 3, reason: "r".into() },
+            ServerMessage::Histogram { volume, histogram: Some(Histogram { range: [0.0, 1.0], counts: vec![3, 999] }) },
+            ServerMessage::Joined { you: 1, view_only_token: Some("t".into()) },
+            ServerMessage::Members { members, presenter: Some(1) },
+            ServerMessage::Presented(presentation),
+            ServerMessage::Pointers(vec![(1, [2.0; 3])]),
         ]
         .into_iter()
         .for_each(round_trips_and_refuses_every_truncation);
@@ -110,7 +133,7 @@ mod tests {
     fn the_handshake_bytes_are_frozen() {
         assert_eq!(ClientMessage::Hello { oldest: 1, newest: 2 }.encode(), [0, 1, 2]);
         assert_eq!(ServerMessage::Welcome { version: 1 }.encode(), [0, 1]);
-        assert_eq!(ServerMessage::Goodbye { reason: "no".into() }.encode(), [1, 2, b'n', b'o']);
+        assert_eq!(ServerMessage::Goodbye { reason: "no".into(), may_retry: false }.encode(), [1, 2, b'n', b'o', 0]);
     }
 
     #[test]

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use isostream_extract::{ChunkKey, EncodedBatch, Refiner, Request, Sink, Surface, pieces_of};
 use isostream_protocol::chunk::{Batch, Triangulator};
-use isostream_protocol::{Camera, Method};
+use isostream_protocol::{Camera, Payload};
 use isostream_store::{Cache, Store};
 use serde_json::json;
 
@@ -30,7 +30,9 @@ impl Sink for Collector {
     }
 
     fn send(&self, encoded: EncodedBatch) {
-        self.batches.lock().unwrap().push(encoded.batch);
+        if let Payload::Chunks(batch) = encoded.payload {
+            self.batches.lock().unwrap().push(batch);
+        }
     }
 
     fn is_cancelled(&self) -> bool {
@@ -71,8 +73,7 @@ fn main() {
     let (iso, nudge): (f64, f64) = (iso.parse().unwrap(), nudge.parse().unwrap());
     let camera: Camera = serde_json::from_str(camera).unwrap();
     let surface = |run: usize| Surface::new(volume.clone(), iso + nudge * run as f64);
-    let request =
-        |run| Request { surface: surface(run), camera, error_px: 1.0, method: Method::Sage, primitives: 60_000_000 };
+    let request = |run| Request::of(surface(run), camera);
 
     view(&request(RUNS));
     let views: Vec<_> = (0..RUNS).map(|run| view(&request(run))).collect();

@@ -3,13 +3,18 @@
 pub mod fields;
 pub mod process;
 pub mod raster;
+pub mod relay;
+pub mod socket;
+pub mod ui;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use eframe::wgpu::Backends;
 use glam::UVec3;
+use isostream_client::Gpu;
 use isostream_protocol::Grid;
-use isostream_service::{Config, Server};
+use isostream_service::{Config, Server, Stopper};
 use isostream_store::ingest::{Options, ingest};
 use isostream_store::input::{Generated, Source};
 use isostream_store::{Cache, SampleType, Store, Volume};
@@ -42,6 +47,24 @@ impl Fixture {
         Self::of(Box::new(Generated::new(grid, dtype, 1, move |_, _, at| sample(at))))
     }
 
+    /// The field `value`, and the field `heat` that equals x.
+    pub fn with_heat(
+        grid: Grid,
+        dtype: SampleType,
+        steps: usize,
+        sample: impl Fn(usize, UVec3) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        let mut source = Generated::new(
+            grid,
+            dtype,
+            steps,
+            move |step, field, at| if field == 0 { sample(step, at) } else { at.x.into() },
+        );
+        source.description.fields.push(source.description.fields[0].clone());
+        source.description.fields[1].name = "heat".into();
+        Self::of(Box::new(source))
+    }
+
     /// The store, with a cache of its own.
     pub fn store(&self) -> Store {
         Store::open(&self.path, &Cache::new(256 << 20)).unwrap()
@@ -55,9 +78,22 @@ impl Fixture {
 
 /// Serves `path` on loopback from a thread of this process, and returns the URL.
 pub fn serve(path: &Path) -> String {
-    let config = Config { paths: vec![path.into()], listen: "127.0.0.1:0".into(), cache_bytes: 256 << 20 };
+    serve_with(path, |_| {}).0
+}
+
+/// The same with other settings, and a way to stop it.
+pub fn serve_with(path: &Path, change: impl FnOnce(&mut Config)) -> (String, Stopper) {
+    let mut config = Config::local(path.into(), 256 << 20).unwrap();
+    change(&mut config);
     let server = Server::bind(config).unwrap();
-    let url = server.url();
+    let served = (server.url(), server.stopper());
     std::thread::spawn(|| server.run().unwrap());
-    url
+    served
+}
+
+/// One device of the system's first API, and one of OpenGL where Mesa has it.
+pub fn gpus() -> &'static [Gpu; 2] {
+    const SECOND: Backends = if cfg!(target_os = "linux") { Backends::GL } else { Backends::PRIMARY };
+    static GPUS: LazyLock<[Gpu; 2]> = LazyLock::new(|| [Backends::PRIMARY, SECOND].map(|api| Gpu::among(api).unwrap()));
+    &GPUS
 }

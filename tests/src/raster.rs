@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use glam::{DVec2, DVec3, Vec3};
 use isostream_extract::{ChunkKey, Drawn, EncodedBatch, Sink};
 use isostream_protocol::chunk::{Splat, Triangulator};
-use isostream_protocol::{Camera, Grid};
+use isostream_protocol::{Camera, Grid, Payload};
 
 /// Triangles in index space, and splats.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -23,7 +23,7 @@ impl Receiver {
     /// What a client would draw.
     pub fn geometry(&self, drawn: &Drawn) -> Geometry {
         let held = self.0.lock().unwrap();
-        let chunks = || drawn.chunks.iter().map(|key| &held[key]);
+        let chunks = || drawn.parts.iter().flatten().map(|key| &held[key]);
         Geometry {
             triangles: chunks().flat_map(|chunk| chunk.triangles.clone()).collect(),
             splats: chunks().flat_map(|chunk| chunk.splats.clone()).collect(),
@@ -38,7 +38,8 @@ impl Sink for Receiver {
     }
 
     fn send(&self, encoded: EncodedBatch) {
-        let batch = encoded.batch.decode(&mut Triangulator::default()).unwrap();
+        let Payload::Chunks(batch) = encoded.payload else { return };
+        let batch = batch.decode(&mut Triangulator::default()).unwrap();
         for (key, span) in encoded.keys.into_iter().zip(batch.chunks) {
             let corners = |triangle: &[u16; 3]| triangle.map(|i| batch.mesh.vertices[usize::from(i)].position.into());
             let triangles = &batch.mesh.triangles[span.triangles.start as usize..span.triangles.end as usize];

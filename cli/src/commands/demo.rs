@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use isostream_client::{Player, ViewKeys, has_display};
 use isostream_store::input::{DEMO_EYE, DEMO_ISO, demo};
 
-use super::local::Local;
 use crate::output;
+use crate::target::local;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -16,11 +16,11 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { png }: Arguments) -> anyhow::Result<()> {
-    let local = Local::of(demo(), "gyroid", "Generating")?;
+    let opened = local::of(vec![demo()], "gyroid", "Generating", &|_| {})?;
     let keys = ViewKeys { iso: Some(DEMO_ISO), eye: Some(DEMO_EYE), ..ViewKeys::default() };
     let Some(png) = png.or_else(|| (!has_display()).then(|| "isostream-demo.png".into())) else {
-        return Ok(isostream_client::view(&local.url, &keys)?);
+        return super::view::show(Some(opened), keys, None);
     };
-    Player::connect(&local.url)?.play(ViewKeys { png: Some(png.clone()), ..keys })?;
+    Player::connect(&opened.url)?.play(ViewKeys { png: Some(png.clone()), ..keys })?;
     output::result(&format!("Wrote {}", std::path::absolute(&png).unwrap_or(png).display()))
 }

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use anyhow::ensure;
-use isostream_extract::{Surface, front_within, mesh_of, write_ply};
+use isostream_extract::{Surface, front_within, mesh_of};
+use isostream_protocol::surface_file::SurfaceFormat;
 use isostream_store::{StoreError, write_atomically};
 
 use super::volume::Choice;
@@ -19,7 +19,7 @@ pub struct Arguments {
     /// The distance from the full surface to allow, in world units. Thinner features may be lost
     #[arg(long, value_name = "D", value_parser = distance)]
     error: Option<f64>,
-    /// The file to write: .ply
+    /// The file to write: .ply, .stl or .glb
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
 }
@@ -29,13 +29,12 @@ fn distance(text: &str) -> Result<f64, String> {
 }
 
 pub fn run(Arguments { choice, iso, error, output: path }: Arguments) -> anyhow::Result<()> {
-    let is_ply = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ply"));
-    ensure!(is_ply, "{}: the name must end in .ply", path.display());
+    let format = SurfaceFormat::of(&path).map_err(StoreError::Request)?;
     let surface = Surface::new(choice.volume(&choice.store()?)?, iso);
     let (vertices, triangles) = write_atomically(&path, |file| {
         let front = error.map(|distance| front_within(&surface, distance)).transpose()?;
         let mesh = mesh_of(&surface, front.as_ref())?;
-        write_ply(&mesh, file).map_err(StoreError::io("write", &path))?;
+        format.write(&mesh, file).map_err(StoreError::io("write", &path))?;
         Ok::<_, StoreError>((mesh.positions.len(), mesh.triangles.len()))
     })?;
     surface.why_empty().iter().for_each(|notice| output::note(notice));

@@ -10,8 +10,8 @@ pub mod extract;
 pub mod info;
 #[cfg(feature = "server")]
 pub mod ingest;
-#[cfg(all(feature = "client", feature = "server"))]
-mod local;
+#[cfg(feature = "client")]
+mod keys;
 #[cfg(feature = "server")]
 pub mod serve;
 #[cfg(feature = "client")]

@@ -1,32 +1,119 @@
 //! `isostream serve`
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::Write;
 use std::num::NonZeroU16;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use isostream_service::{Config, Server};
+use anyhow::Context;
+use clap::value_parser;
+use isostream_protocol::limits::PRIMITIVES;
+use isostream_service::{Config, Limits, Server, TlsFiles, Tokens};
 
-use crate::{output, values};
+use crate::{output, signals, values};
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// Stores, or folders of them. New steps and new stores are noticed
-    #[arg(required = true, value_name = "PATH")]
+    #[arg(required = true, value_name = "PATH", env = "ISOSTREAM_DATA")]
     paths: Vec<PathBuf>,
     /// The address to listen on. Port 0 picks a free one
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7878")]
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7878", env = "ISOSTREAM_LISTEN")]
     listen: String,
     /// The memory for bricks and chunks, over all data sets and users
-    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = values::memory)]
+    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = values::memory, env = "ISOSTREAM_CACHE")]
     cache: u64,
     /// Threads for extraction [default: one for each core]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", env = "ISOSTREAM_THREADS")]
     threads: Option<NonZeroU16>,
+    #[command(flatten)]
+    access: Access,
+    #[command(flatten)]
+    limits: LimitFlags,
 }
 
-pub fn run(Arguments { paths, listen, cache, threads }: Arguments) -> anyhow::Result<()> {
+#[derive(clap::Args)]
+#[command(next_help_heading = "Access")]
+struct Access {
+    /// Lines of a token and `full` or `view-only`. It is made if it is missing [default: one kept for this command,
+    /// or a fresh token on port 0]
+    #[arg(long, value_name = "FILE", env = "ISOSTREAM_TOKEN_FILE")]
+    token_file: Option<PathBuf>,
+    /// Write the URL into this file, for its owner's eyes only, and not to standard output, which may be logged
+    #[arg(long, value_name = "FILE", env = "ISOSTREAM_URL_FILE")]
+    url_file: Option<PathBuf>,
+    /// Serve wss:// with this certificate chain, as PEM
+    #[arg(long, value_name = "FILE", requires = "tls_key", env = "ISOSTREAM_TLS_CERT")]
+    tls_cert: Option<PathBuf>,
+    /// Its private key, as PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert", env = "ISOSTREAM_TLS_KEY")]
+    tls_key: Option<PathBuf>,
+    /// A web origin that may connect, like https://portal.example.org; may be repeated
+    #[arg(long, value_name = "ORIGIN", value_delimiter = ',', env = "ISOSTREAM_ALLOW_ORIGIN")]
+    allow_origin: Vec<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitFlags {
+    /// The most clients at once
+    #[arg(long, value_name = "N", default_value_t = Limits::default().connections, value_parser = value_parser!(u32).range(1..=100_000), env = "ISOSTREAM_MAX_CONNECTIONS")]
+    max_connections: u32,
+    /// The most primitives in a view. One that needs more is drawn with a larger error, and says so
+    #[arg(long, value_name = "N", default_value_t = Limits::default().primitives, value_parser = value_parser!(u64).range(PRIMITIVES), env = "ISOSTREAM_MAX_PRIMITIVES")]
+    max_primitives: u64,
+    /// Drop a client that answers no ping for this long
+    #[arg(long, value_name = "SECONDS", default_value_t = Limits::default().silence.as_secs(), value_parser = value_parser!(u64).range(1..=86_400), env = "ISOSTREAM_CLIENT_TIMEOUT")]
+    client_timeout: u64,
+}
+
+pub fn run(Arguments { paths, listen, cache, threads, access, limits }: Arguments) -> anyhow::Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, |threads| threads.get().into())).build_global()?;
-    let server = Server::bind(Config { paths, listen, cache_bytes: cache })?;
-    output::result(&server.url())?;
-    tracing::info!("serving. Open the URL above with `isostream view`.");
+    let tokens = match &access.token_file {
+        Some(file) => Tokens::from_file(file)?,
+        None => kept_tokens(&listen, &paths).map_or_else(Tokens::fresh, Ok)?,
+    };
+    let tls = access.tls_cert.zip(access.tls_key).map(|(certificates, key)| TlsFiles { certificates, key });
+    let (connections, primitives, silence) =
+        (limits.max_connections, limits.max_primitives, Duration::from_secs(limits.client_timeout));
+    let limits = Limits { connections, primitives, silence, ..Limits::default() };
+    let server =
+        Server::bind(Config { paths, listen, cache_bytes: cache, tokens, tls, origins: access.allow_origin, limits })?;
+
+    let (stopper, mut is_stopping) = (server.stopper(), false);
+    signals::on_each(move |code| {
+        if std::mem::replace(&mut is_stopping, true) {
+            std::process::exit(code);
+        }
+        tracing::info!("stopping once the views in progress are done");
+        stopper.stop();
+    })?;
+    match &access.url_file {
+        Some(file) => write_private(file, &server.url()).with_context(|| format!("cannot write {}", file.display()))?,
+        None => output::result(&server.url())?,
+    }
+    tracing::info!(address = %server.address(), "serving. Open its URL with `isostream view`.");
     Ok(server.run()?)
+}
+
+/// The token that this command had before, so that its clients get back in after a restart. A free port is never the
+/// same again, and needs none.
+fn kept_tokens(listen: &str, paths: &[PathBuf]) -> Option<Tokens> {
+    let folder = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let folder = folder("XDG_STATE_HOME").or(std::env::home_dir().map(|home| home.join(".local/state")));
+    let mut command = DefaultHasher::new();
+    (listen, paths.iter().map(|path| path.canonicalize().ok()).collect::<Option<Vec<_>>>()?).hash(&mut command);
+    let file = folder.filter(|_| !listen.ends_with(":0"))?.join(format!("isostream/token-{:016x}", command.finish()));
+    Tokens::from_file(&file)
+        .inspect(|_| tracing::info!(?file, "the token is kept for this command. Delete that file for a new one."))
+        .inspect_err(|error| tracing::warn!(cause = ?error.to_string(), "the token will not outlast this run"))
+        .ok()
+}
+
+/// Replaces `path` by a file that only its owner can read.
+fn write_private(path: &std::path::Path, line: &str) -> std::io::Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
+    writeln!(file, "{line}")?;
+    file.persist(path).map(drop).map_err(|failure| failure.error)
 }

@@ -1,147 +1,286 @@
 //! Drawing a scene with wgpu, within the limits of OpenGL ES 3.
 
+mod gpu;
 mod offscreen;
 mod pipelines;
+mod uniforms;
+mod uploads;
 
-use std::sync::Arc;
+use std::ops::Range;
 
-use isostream_protocol::chunk::DecodedBatch;
-use isostream_protocol::{Camera, Grid};
-use rustc_hash::FxHashMap;
-use wgpu::util::DeviceExt;
+use isostream_protocol::{Dataset, limits};
+use wgpu::{BindingResource, LoadOp};
 
+pub use gpu::Gpu;
 pub use offscreen::{Offscreen, Picture};
-use pipelines::{Pipelines, Uniforms};
+use pipelines::{COLOUR_FORMAT, DEPTH_FORMAT, DISTANCE_FORMAT, Geometry, Kind, Output, Pipelines, SUM_FORMATS};
+use uniforms::{PaintUniform, ViewUniform};
+use uploads::{Buffers, Uploads};
 
-use crate::Scene;
+use crate::look::{ColourMap, Paint, Rgb};
+use crate::{Look, Scene};
 
-const COLOUR_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8Unorm;
-const DISTANCE_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::R32Uint;
-const DEPTH_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Depth32Float;
-/// The colour where there is no surface.
-pub(crate) const BACKGROUND: [u8; 3] = [22, 26, 34];
+/// The paints in the buffer: the surfaces', then the slice's, the box's and each level's.
+const SLICE_PAINT: usize = limits::SURFACES;
+const BOX_PAINT: usize = SLICE_PAINT + 1;
+const LEVEL_PAINTS: usize = BOX_PAINT + 1;
+const LEVELS: usize = 10;
 
-/// A batch on the GPU.
-struct Uploaded {
-    /// Keeps its address, which is its key, from being used again.
-    _batch: Arc<DecodedBatch>,
-    vertices: wgpu::Buffer,
-    indices: wgpu::Buffer,
-    splats: wgpu::Buffer,
+/// The colour of the chunks whose cells span `2^level` samples, in the debug mode.
+pub(crate) fn level_colour(level: u8) -> Rgb {
+    Rgb(colorous::TABLEAU10[usize::from(level).min(LEVELS - 1)].into_array())
 }
 
-/// The textures of one picture.
-pub(crate) struct Targets {
-    pub colour: wgpu::TextureView,
-    distance: Option<wgpu::TextureView>,
+/// The textures of one picture. Those for transparency and for depths are made when they are first needed.
+struct Targets {
+    size: [u32; 2],
+    colour: wgpu::TextureView,
     depth: wgpu::TextureView,
+    /// The sums, the weights and the nearest layer, and their binding.
+    layers: Option<([wgpu::TextureView; 3], wgpu::BindGroup)>,
+    distance: Option<wgpu::TextureView>,
 }
 
 pub(crate) struct Renderer {
-    device: wgpu::Device,
-    queue: wgpu::Queue,
+    pub gpu: Gpu,
     pipelines: Pipelines,
-    with_distance: bool,
-    /// The batches of the last scene.
-    uploaded: FxHashMap<usize, Uploaded>,
+    uploads: Uploads,
+    view: wgpu::Buffer,
+    paints: wgpu::Buffer,
+    bindings: wgpu::BindGroup,
     targets: Option<Targets>,
 }
 
+/// A scene, ready to draw.
+struct Frame<'a> {
+    scene: &'a Scene,
+    look: &'a Look,
+    paints: Vec<Option<Paint>>,
+    has_slice: bool,
+}
+
 impl Renderer {
-    pub fn new(device: wgpu::Device, queue: wgpu::Queue, with_distance: bool) -> Self {
-        let pipelines = Pipelines::new(&device, with_distance);
-        Self { device, queue, pipelines, with_distance, uploaded: FxHashMap::default(), targets: None }
+    pub fn new(gpu: Gpu) -> Self {
+        let uniform = |bytes: usize| {
+            let usage = wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST;
+            gpu.device.create_buffer(&wgpu::BufferDescriptor {
+                label: None,
+                size: bytes as u64,
+                usage,
+                mapped_at_creation: false,
+            })
+        };
+        let (view, paints) =
+            (uniform(size_of::<ViewUniform>()), uniform((LEVEL_PAINTS + LEVELS) * size_of::<PaintUniform>()));
+        let row =
+            |map: ColourMap| (0..=255).flat_map(move |place| map.at(f64::from(place) / 255.0).into_iter().chain([255]));
+        let texels: Vec<u8> = ColourMap::ALL.into_iter().flat_map(row).collect();
+        let (maps, pipelines) = (
+            gpu.texture([256, ColourMap::ALL.len() as u32], COLOUR_FORMAT, Some(&texels)),
+            Pipelines::new(&gpu.device),
+        );
+        let paint = wgpu::BufferBinding {
+            buffer: &paints,
+            offset: 0,
+            size: wgpu::BufferSize::new(size_of::<PaintUniform>() as u64),
+        };
+        let resources = [view.as_entire_binding(), BindingResource::Buffer(paint), BindingResource::TextureView(&maps)];
+        let bindings = gpu.bind(&pipelines.scene_layout, resources);
+        Self { gpu, pipelines, uploads: Uploads::default(), view, paints, bindings, targets: None }
     }
 
-    /// Draws `scene` as `camera` sees it, whichever camera it was made for.
-    pub fn draw(&mut self, scene: &Scene, grid: &Grid, camera: &Camera) -> &Targets {
-        self.upload(scene);
-        let uniforms = Uniforms::new(camera, &camera.projection(grid));
-        self.queue.write_buffer(&self.pipelines.uniforms, 0, bytemuck::bytes_of(&uniforms));
-        let fits =
-            |targets: &Targets| [targets.colour.texture().width(), targets.colour.texture().height()] == camera.size;
-        let targets = self.targets.take().filter(fits).unwrap_or_else(|| self.create_targets(camera.size));
+    /// How many pipelines it has compiled. A frame that raises this says nothing of the next one's time.
+    pub fn pipelines(&self) -> usize {
+        self.pipelines.count()
+    }
 
-        let mut encoder = self.device.create_command_encoder(&Default::default());
-        let mut pass = begin_pass(&mut encoder, &targets);
-        pass.set_bind_group(0, &self.pipelines.bindings, &[]);
-        let parts = || scene.parts.iter().map(|part| (part, &self.uploaded[&Arc::as_ptr(&part.batch).addr()]));
-        pass.set_pipeline(&self.pipelines.triangles);
-        for (part, uploaded) in parts().filter(|(part, _)| !part.triangles.is_empty()) {
-            pass.set_vertex_buffer(0, uploaded.vertices.slice(..));
-            pass.set_index_buffer(uploaded.indices.slice(..), wgpu::IndexFormat::Uint16);
-            part.triangles.iter().for_each(|run| pass.draw_indexed(3 * run.start..3 * run.end, 0, 0..1));
-        }
-        pass.set_pipeline(&self.pipelines.splats);
-        for (part, uploaded) in parts().filter(|(part, _)| !part.splats.is_empty()) {
-            pass.set_vertex_buffer(0, uploaded.splats.slice(..));
-            part.splats.iter().for_each(|run| pass.draw(0..4, run.clone()));
+    /// Puts `scene` on the GPU, where only it and `spare` then take memory. It must come before drawing `scene`.
+    pub fn upload(&mut self, scene: &Scene, spare: Option<&Scene>) {
+        self.uploads.update(&self.gpu, &self.pipelines.tile_layout, scene, spare);
+        self.gpu.queue.submit([]);
+    }
+
+    /// Draws `scene` as `look` says, whichever camera it was made for.
+    pub fn colours(&mut self, scene: &Scene, dataset: &Dataset, look: &Look) -> wgpu::TextureView {
+        let (frame, mut targets) = self.prepare(scene, dataset, look);
+        let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
+        let [r, g, b] = look.background.0.map(|channel| f64::from(channel) / 255.0);
+        let (background, clear) =
+            (LoadOp::Clear(wgpu::Color { r, g, b, a: 1.0 }), LoadOp::Clear(wgpu::Color::TRANSPARENT));
+        let is_opaque = |paint: &Paint| paint.opacity >= 1.0;
+
+        let mut pass =
+            begin(&mut encoder, &[(&targets.colour, background)], Some((&targets.depth, LoadOp::Clear(0.0))));
+        self.surfaces(&mut pass, &frame, Output::Colour, is_opaque);
+        self.slice(&mut pass, &frame, Output::Colour);
+        if look.guides.bounding_box {
+            let kind =
+                Kind { geometry: Geometry::BoxEdges, output: Output::Colour, is_mapped: false, is_clipped: false };
+            pass.set_pipeline(self.pipelines.get(kind));
+            self.use_paint(&mut pass, BOX_PAINT);
+            pass.draw(0..24, 0..1);
         }
         drop(pass);
-        self.queue.submit([encoder.finish()]);
-        self.targets.insert(targets)
+
+        if !frame.paints.iter().flatten().all(is_opaque) {
+            let ([sums, weights, nearest], layers) = &*targets.layers.get_or_insert_with(|| {
+                let views = [SUM_FORMATS[0], SUM_FORMATS[1], COLOUR_FORMAT]
+                    .map(|format| self.gpu.texture(targets.size, format, None));
+                let layers =
+                    self.gpu.bind(&self.pipelines.blend_layout, views.each_ref().map(BindingResource::TextureView));
+                (views, layers)
+            });
+            let (summed, depth) =
+                ([(sums, LoadOp::Clear(wgpu::Color::BLACK)), (weights, clear)], Some((&targets.depth, LoadOp::Load)));
+            self.surfaces(&mut begin(&mut encoder, &summed, depth), &frame, Output::Sums, |paint| !is_opaque(paint));
+            self.surfaces(&mut begin(&mut encoder, &[(nearest, clear)], depth), &frame, Output::Colour, |paint| {
+                !is_opaque(paint)
+            });
+            let mut pass = begin(&mut encoder, &[(&targets.colour, LoadOp::Load)], None);
+            pass.set_pipeline(self.pipelines.blend());
+            pass.set_bind_group(0, layers, &[]);
+            pass.draw(0..3, 0..1);
+        }
+        self.gpu.queue.submit([encoder.finish()]);
+        self.targets.insert(targets).colour.clone()
     }
 
-    fn upload(&mut self, scene: &Scene) {
-        let buffer = |contents: &[u8], usage| {
-            self.device.create_buffer_init(&wgpu::util::BufferInitDescriptor { label: None, contents, usage })
-        };
-        let mut before = std::mem::take(&mut self.uploaded);
-        for batch in scene.parts.iter().map(|part| &part.batch) {
-            let key = Arc::as_ptr(batch).addr();
-            let uploaded = before.remove(&key).unwrap_or_else(|| Uploaded {
-                _batch: batch.clone(),
-                vertices: buffer(bytemuck::cast_slice(&batch.mesh.vertices), wgpu::BufferUsages::VERTEX),
-                indices: buffer(bytemuck::cast_slice(&batch.mesh.triangles), wgpu::BufferUsages::INDEX),
-                splats: buffer(bytemuck::cast_slice(&batch.splats), wgpu::BufferUsages::VERTEX),
-            });
-            self.uploaded.insert(key, uploaded);
+    /// Draws the depth of the nearest surface or slice, transparent or not.
+    fn distances(&mut self, scene: &Scene, dataset: &Dataset, look: &Look) -> wgpu::TextureView {
+        let (frame, mut targets) = self.prepare(scene, dataset, look);
+        let distance =
+            targets.distance.get_or_insert_with(|| self.gpu.texture(targets.size, DISTANCE_FORMAT, None)).clone();
+        let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
+        let cleared = [(&distance, LoadOp::Clear(wgpu::Color::TRANSPARENT))];
+        let mut pass = begin(&mut encoder, &cleared, Some((&targets.depth, LoadOp::Clear(0.0))));
+        self.surfaces(&mut pass, &frame, Output::Distance, |_| true);
+        self.slice(&mut pass, &frame, Output::Distance);
+        drop(pass);
+        self.gpu.queue.submit([encoder.finish()]);
+        self.targets = Some(targets);
+        distance
+    }
+
+    fn prepare<'a>(&mut self, scene: &'a Scene, dataset: &Dataset, look: &'a Look) -> (Frame<'a>, Targets) {
+        let (mut paints, slice) =
+            (look.paints(&scene.status.subject, dataset), look.slice_paint(&scene.status.subject, dataset));
+        paints.resize(limits::SURFACES, None);
+        let plain = |colour| Paint { colour, opacity: 1.0, mapping: None };
+        if look.levels {
+            paints.iter_mut().flatten().for_each(|paint| *paint = plain(paint.colour));
+        }
+        let lines = plain(Rgb(if look.background.is_light() { [110; 3] } else { [112, 122, 140] }));
+        let given = paints.iter().chain([&slice]).map(|paint| paint.unwrap_or(lines));
+        let all = given.chain([lines]).chain((0..LEVELS as u8).map(level_colour).map(plain));
+        self.gpu.queue.write_buffer(
+            &self.paints,
+            0,
+            bytemuck::cast_slice(&all.map(PaintUniform::from).collect::<Vec<_>>()),
+        );
+        self.gpu.queue.write_buffer(&self.view, 0, bytemuck::bytes_of(&ViewUniform::new(look, &dataset.grid)));
+        let size = look.camera.size;
+        let targets = self.targets.take().filter(|targets| targets.size == size).unwrap_or_else(|| {
+            let [colour, depth] = [COLOUR_FORMAT, DEPTH_FORMAT].map(|format| self.gpu.texture(size, format, None));
+            Targets { size, colour, depth, layers: None, distance: None }
+        });
+        (Frame { scene, look, paints, has_slice: slice.is_some() }, targets)
+    }
+
+    fn use_paint(&self, pass: &mut wgpu::RenderPass, paint: usize) {
+        pass.set_bind_group(0, &self.bindings, &[(paint * size_of::<PaintUniform>()) as u32]);
+    }
+
+    fn surfaces(
+        &mut self,
+        pass: &mut wgpu::RenderPass,
+        frame: &Frame,
+        output: Output,
+        includes: impl Fn(&Paint) -> bool,
+    ) {
+        for (geometry, part) in [Geometry::Triangles, Geometry::Splats]
+            .into_iter()
+            .flat_map(|kind| frame.scene.parts.iter().map(move |part| (kind, part)))
+        {
+            let is_splats = geometry == Geometry::Splats;
+            let (runs, buffers) = (
+                if is_splats { &part.splats } else { &part.triangles },
+                &self.uploads.of(&part.batch)[usize::from(is_splats)],
+            );
+            let paint = frame.paints.get(usize::from(part.surface)).copied().flatten();
+            let Some(paint) = paint.filter(|paint| includes(paint) && !runs.is_empty()) else { continue };
+            let is_mapped = paint.mapping.is_some() && buffers.values.is_some() && output != Output::Distance;
+            pass.set_pipeline(self.pipelines.get(Kind {
+                geometry,
+                output,
+                is_mapped,
+                is_clipped: frame.look.clip.is_some(),
+            }));
+            bind(pass, buffers);
+            let draw = |pass: &mut wgpu::RenderPass, run: &Range<u32>| {
+                if is_splats {
+                    pass.draw(0..4, run.clone())
+                } else {
+                    pass.draw_indexed(3 * run.start..3 * run.end, 0, 0..1)
+                }
+            };
+            if frame.look.levels {
+                for (level, run) in
+                    part.chunks().map(|chunk| (chunk.level, if is_splats { &chunk.splats } else { &chunk.triangles }))
+                {
+                    if !run.is_empty() {
+                        self.use_paint(pass, LEVEL_PAINTS + usize::from(level).min(LEVELS - 1));
+                        draw(pass, run);
+                    }
+                }
+            } else {
+                self.use_paint(pass, part.surface.into());
+                runs.iter().for_each(|run| draw(pass, run));
+            }
         }
     }
 
-    fn create_targets(&self, [width, height]: [u32; 2]) -> Targets {
-        let target = |format, usage: wgpu::TextureUsages| {
-            let texture = self.device.create_texture(&wgpu::TextureDescriptor {
-                label: None,
-                size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
-                mip_level_count: 1,
-                sample_count: 1,
-                dimension: wgpu::TextureDimension::D2,
-                format,
-                usage: usage | wgpu::TextureUsages::RENDER_ATTACHMENT,
-                view_formats: &[],
-            });
-            texture.create_view(&Default::default())
-        };
-        Targets {
-            colour: target(COLOUR_FORMAT, wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::TEXTURE_BINDING),
-            distance: self.with_distance.then(|| target(DISTANCE_FORMAT, wgpu::TextureUsages::COPY_SRC)),
-            depth: target(DEPTH_FORMAT, wgpu::TextureUsages::empty()),
+    fn slice(&mut self, pass: &mut wgpu::RenderPass, frame: &Frame, output: Output) {
+        for part in frame.scene.slice.iter().filter(|_| frame.has_slice) {
+            pass.set_pipeline(self.pipelines.get(Kind {
+                geometry: Geometry::Tiles,
+                output,
+                is_mapped: true,
+                is_clipped: false,
+            }));
+            self.use_paint(pass, SLICE_PAINT);
+            bind(pass, &self.uploads.of(&part.batch)[0]);
+            part.tiles.iter().for_each(|run| pass.draw(0..4, run.clone()));
         }
     }
 }
 
-fn begin_pass<'a>(encoder: &'a mut wgpu::CommandEncoder, targets: &Targets) -> wgpu::RenderPass<'a> {
-    let cleared = |view, colour| {
-        let ops = wgpu::Operations { load: wgpu::LoadOp::Clear(colour), store: wgpu::StoreOp::Store };
-        Some(wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target: None, ops })
+fn bind(pass: &mut wgpu::RenderPass, Buffers { items, values, indices, texture }: &Buffers) {
+    (0..).zip(items.iter().chain(values)).for_each(|(slot, buffer)| pass.set_vertex_buffer(slot, buffer.slice(..)));
+    indices.iter().for_each(|indices| pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint16));
+    texture.iter().for_each(|texture| pass.set_bind_group(1, texture, &[]));
+}
+
+fn begin<'a>(
+    encoder: &'a mut wgpu::CommandEncoder,
+    colours: &[(&wgpu::TextureView, LoadOp<wgpu::Color>)],
+    depth: Option<(&wgpu::TextureView, LoadOp<f32>)>,
+) -> wgpu::RenderPass<'a> {
+    let store = wgpu::StoreOp::Store;
+    let attach = |&(view, load)| {
+        Some(wgpu::RenderPassColorAttachment {
+            view,
+            depth_slice: None,
+            resolve_target: None,
+            ops: wgpu::Operations { load, store },
+        })
     };
-    let [r, g, b] = BACKGROUND.map(|channel| f64::from(channel) / 255.0);
-    let mut colours = vec![cleared(&targets.colour, wgpu::Color { r, g, b, a: 1.0 })];
-    colours.extend(targets.distance.iter().map(|distance| cleared(distance, wgpu::Color::TRANSPARENT)));
     encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
-        color_attachments: &colours,
-        depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
-            view: &targets.depth,
-            depth_ops: Some(wgpu::Operations { load: wgpu::LoadOp::Clear(0.0), store: wgpu::StoreOp::Discard }),
+        color_attachments: &colours.iter().map(attach).collect::<Vec<_>>(),
+        depth_stencil_attachment: depth.map(|(view, load)| wgpu::RenderPassDepthStencilAttachment {
+            view,
+            depth_ops: Some(wgpu::Operations { load, store }),
             stencil_ops: None,
         }),
         ..Default::default()
     })
-}
-
-/// The least that the renderer needs of a device, with pictures as large as the adapter allows.
-pub(crate) fn device_descriptor(adapter: &wgpu::Adapter) -> wgpu::DeviceDescriptor<'static> {
-    let required_limits = wgpu::Limits::downlevel_webgl2_defaults().using_resolution(adapter.limits());
-    wgpu::DeviceDescriptor { required_limits, memory_hints: wgpu::MemoryHints::MemoryUsage, ..Default::default() }
 }

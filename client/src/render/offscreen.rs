@@ -1,95 +1,101 @@
 //! The renderer without a window: it draws, and reads the pixels back.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use eframe::{egui, egui_wgpu};
+use isostream_protocol::Dataset;
 
-use isostream_protocol::{Camera, Grid};
-
-use super::{Renderer, device_descriptor};
-use crate::{ClientError, Scene};
+use super::{COLOUR_FORMAT, Gpu, Renderer, begin};
+use crate::{ClientError, Look, Scene, overlay};
 
 /// A drawn view, top row first.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Picture {
-    pub size: [u32; 2],
     pub colours: Vec<[u8; 4]>,
     /// The surface's distance along the view direction in world units, and infinity where there is none.
     pub depths: Vec<f32>,
 }
 
-/// A graphics device with no window.
+/// A renderer with no window.
 pub struct Offscreen {
     renderer: Renderer,
-    /// The first error that the device reported.
-    failure: Arc<Mutex<Option<String>>>,
+    /// Draws the axes, scale bar and legends, with the code that the window uses.
+    overlay: Option<(egui::Context, egui_wgpu::Renderer)>,
 }
 
 impl Offscreen {
-    /// Takes the best adapter. `WGPU_BACKEND` can name the API to use.
+    /// Takes the best adapter.
     pub fn new() -> Result<Self, ClientError> {
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
-        let options = wgpu::RequestAdapterOptions {
-            power_preference: wgpu::PowerPreference::HighPerformance,
-            ..Default::default()
-        };
-        let adapter = pollster::block_on(instance.request_adapter(&options));
-        let adapter = adapter.map_err(|_| ClientError::NoDevice("no adapter was found".into()))?;
-        let device = pollster::block_on(adapter.request_device(&device_descriptor(&adapter)));
-        let (device, queue) = device.map_err(|cause| ClientError::NoDevice(cause.to_string()))?;
-        let failure = Arc::new(Mutex::new(None));
-        let record = Arc::clone(&failure);
-        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
-            record.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error.to_string());
-        }));
-        Ok(Self { renderer: Renderer::new(device, queue, true), failure })
+        Gpu::headless().map(Self::on)
     }
 
-    /// Draws `scene` as `camera` sees it.
-    pub fn draw(&mut self, scene: &Scene, grid: &Grid, camera: &Camera) -> Result<Picture, ClientError> {
-        let most = self.renderer.device.limits().max_texture_dimension_2d;
-        if camera.size.iter().any(|&side| side > most) {
+    pub fn on(gpu: Gpu) -> Self {
+        Self { renderer: Renderer::new(gpu), overlay: None }
+    }
+
+    /// Draws `scene` as `look` says.
+    pub fn draw(&mut self, scene: &Scene, dataset: &Dataset, look: &Look) -> Result<Picture, ClientError> {
+        Ok(Picture { colours: self.colours(scene, dataset, look)?, depths: self.depths(scene, dataset, look)? })
+    }
+
+    pub(crate) fn colours(
+        &mut self,
+        scene: &Scene,
+        dataset: &Dataset,
+        look: &Look,
+    ) -> Result<Vec<[u8; 4]>, ClientError> {
+        self.upload(scene, look)?;
+        let target = self.renderer.colours(scene, dataset, look);
+        if overlay::is_any(look) {
+            self.draw_overlay(&target, scene, dataset, look);
+        }
+        self.renderer.gpu.read(target.texture())
+    }
+
+    pub(crate) fn depths(&mut self, scene: &Scene, dataset: &Dataset, look: &Look) -> Result<Vec<f32>, ClientError> {
+        self.upload(scene, look)?;
+        let (target, unit) = (self.renderer.distances(scene, dataset, look), dataset.grid.spacing().max_element());
+        let depth =
+            |bytes| (f64::from(f32::from_bits(u32::from_le_bytes(bytes) ^ f32::INFINITY.to_bits())) * unit) as f32;
+        Ok(self.renderer.gpu.read(target.texture())?.into_iter().map(depth).collect())
+    }
+
+    fn upload(&mut self, scene: &Scene, look: &Look) -> Result<(), ClientError> {
+        let most = self.renderer.gpu.largest_side();
+        if look.camera.size.iter().any(|&side| side > most) {
             return Err(ClientError::Draw(format!("this device draws at most {most} pixels a side")));
         }
-        let targets = self.renderer.draw(scene, grid, camera);
-        let textures =
-            [Some(&targets.colour), targets.distance.as_ref()].map(|view| view.map(|view| view.texture().clone()));
-        let [colours, distances] =
-            textures.map(|texture| texture.map_or(Ok(Vec::new()), |texture| self.read(&texture)));
-        if let Some(cause) = self.failure.lock().unwrap_or_else(PoisonError::into_inner).take() {
-            return Err(ClientError::Draw(cause));
-        }
-        let unit = camera.projection(grid).unit;
-        let depth = |bits: [u8; 4]| {
-            if bits == [0; 4] { f32::INFINITY } else { (f64::from(f32::from_le_bytes(bits)) * unit) as f32 }
-        };
-        Ok(Picture { size: camera.size, colours: colours?, depths: distances?.into_iter().map(depth).collect() })
+        self.renderer.upload(scene, None);
+        Ok(())
     }
 
-    /// The pixels of a texture of four bytes each.
-    fn read(&self, texture: &wgpu::Texture) -> Result<Vec<[u8; 4]>, ClientError> {
-        let Renderer { device, queue, .. } = &self.renderer;
-        let row_bytes = (4 * texture.width()).next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT);
-        let buffer = device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: u64::from(row_bytes) * u64::from(texture.height()),
-            usage: wgpu::BufferUsages::COPY_DST | wgpu::BufferUsages::MAP_READ,
-            mapped_at_creation: false,
+    fn draw_overlay(&mut self, target: &wgpu::TextureView, scene: &Scene, dataset: &Dataset, look: &Look) {
+        let (Gpu { device, queue, .. }, size_in_pixels) = (&self.renderer.gpu, look.camera.size);
+        let (context, painter) = self.overlay.get_or_insert_with(|| {
+            (egui::Context::default(), egui_wgpu::Renderer::new(device, COLOUR_FORMAT, Default::default()))
         });
-        let mut encoder = device.create_command_encoder(&Default::default());
-        let layout = wgpu::TexelCopyBufferLayout { offset: 0, bytes_per_row: Some(row_bytes), rows_per_image: None };
-        encoder.copy_texture_to_buffer(
-            texture.as_image_copy(),
-            wgpu::TexelCopyBufferInfo { buffer: &buffer, layout },
-            texture.size(),
+        // Text keeps its share of a large picture.
+        let pixels_per_point = (size_in_pixels[0].min(size_in_pixels[1]) as f32 / 800.0).max(1.0);
+        let rect = egui::Rect::from_min_size(
+            egui::Pos2::ZERO,
+            size_in_pixels.map(|side| side as f32 / pixels_per_point).into(),
         );
-        queue.submit([encoder.finish()]);
-        // A failure to map shows when the range is asked for.
-        buffer.map_async(wgpu::MapMode::Read, .., |_| {});
-        device.poll(wgpu::PollType::wait_indefinitely()).map_err(|cause| ClientError::Draw(cause.to_string()))?;
-        let bytes = buffer.get_mapped_range(..).map_err(|cause| ClientError::Draw(cause.to_string()))?;
-        Ok(bytes
-            .chunks(row_bytes as usize)
-            .flat_map(|row| &row.as_chunks().0[..texture.width() as usize])
-            .copied()
-            .collect())
+        let mut input = egui::RawInput { screen_rect: Some(rect), ..Default::default() };
+        input.viewports.entry(input.viewport_id).or_default().native_pixels_per_point = Some(pixels_per_point);
+        let mut output = context.run_ui(input, |ui| overlay::paint(ui.painter(), rect, look, dataset, Some(scene)));
+        for (id, changes) in output.textures_delta.set.drain() {
+            changes.iter().for_each(|change| painter.update_texture(device, queue, id, change));
+        }
+        output.textures_delta.free.drain().for_each(|id| painter.free_texture(&id));
+        let (meshes, screen) = (
+            context.tessellate(output.shapes, pixels_per_point),
+            egui_wgpu::ScreenDescriptor { size_in_pixels, pixels_per_point },
+        );
+        let mut encoder = device.create_command_encoder(&Default::default());
+        let uploads = painter.update_buffers(device, queue, &mut encoder, &meshes, &screen);
+        painter.render(
+            &mut begin(&mut encoder, &[(target, wgpu::LoadOp::Load)], None).forget_lifetime(),
+            &meshes,
+            &screen,
+        );
+        queue.submit(uploads.into_iter().chain([encoder.finish()]));
     }
 }

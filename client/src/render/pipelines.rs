@@ -1,126 +1,234 @@
-//! The two pipelines, for triangles and for splats, and the uniforms that they share.
+//! The pipelines. Each is made when it is first needed, as a software driver takes long over one.
 
-use bytemuck::{Pod, Zeroable};
-use glam::{DMat3, DVec3};
-use isostream_protocol::chunk::{SPLAT_HALF_WIDTH, Splat, Vertex};
-use isostream_protocol::{Camera, Projection};
+use isostream_protocol::chunk::{Splat, Vertex};
+use isostream_protocol::tiles::Tile;
+use rustc_hash::FxHashMap;
+use wgpu::{BlendComponent, BlendFactor, BlendOperation, BlendState, TextureFormat, VertexStepMode, vertex_attr_array};
 
-use super::{COLOUR_FORMAT, DEPTH_FORMAT, DISTANCE_FORMAT};
+pub(super) const COLOUR_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
+pub(super) const SUM_FORMATS: [TextureFormat; 2] = [TextureFormat::Rgba16Float, TextureFormat::R16Float];
+pub(super) const DISTANCE_FORMAT: TextureFormat = TextureFormat::R32Uint;
+pub(super) const DEPTH_FORMAT: TextureFormat = TextureFormat::Depth32Float;
 
-/// The shader's `View`.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Uniforms {
-    clip_from_offset: [[f32; 4]; 3],
-    view_from_world: [[f32; 4]; 3],
-    eye: [f32; 3],
-    near: f32,
-    pixel: [f32; 2],
-    focal_px: f32,
-    splat_half_width: f32,
-    handedness: f32,
-    padding: [f32; 3],
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Geometry {
+    Triangles,
+    Splats,
+    Tiles,
+    BoxEdges,
 }
 
-impl Uniforms {
-    pub fn new(camera: &Camera, projection: &Projection) -> Self {
-        let columns = |matrix: DMat3| matrix.as_mat3().to_cols_array_2d().map(|[x, y, z]| [x, y, z, 0.0]);
-        let [width, height] = projection.size.map(f64::from);
-        let clip_from_screen =
-            DMat3::from_cols(DVec3::X * 2.0 / width, DVec3::Y * -2.0 / height, DVec3::new(-1.0, 1.0, 1.0));
-        let [right, up, forward] = camera.axes();
-        Self {
-            clip_from_offset: columns(clip_from_screen * projection.screen_from_offset),
-            view_from_world: columns(DMat3::from_cols(right, up, -forward).transpose()),
-            eye: projection.eye.as_vec3().into(),
-            near: projection.near as f32,
-            pixel: [width, height].map(|side| (2.0 / side) as f32),
-            focal_px: projection.focal_px as f32,
-            splat_half_width: SPLAT_HALF_WIDTH,
-            handedness: projection.screen_from_offset.determinant().signum() as f32,
-            padding: [0.0; 3],
-        }
-    }
+/// What a pass writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Output {
+    /// The nearest colour.
+    Colour,
+    /// Sums over all layers before the opaque ones.
+    Sums,
+    /// The nearest depth.
+    Distance,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Kind {
+    pub geometry: Geometry,
+    pub output: Output,
+    /// Whether a second buffer has a value for each vertex or splat.
+    pub is_mapped: bool,
+    pub is_clipped: bool,
 }
 
 pub(super) struct Pipelines {
-    pub triangles: wgpu::RenderPipeline,
-    pub splats: wgpu::RenderPipeline,
-    pub uniforms: wgpu::Buffer,
-    pub bindings: wgpu::BindGroup,
+    device: wgpu::Device,
+    /// For the view, a paint and the colour maps.
+    pub scene_layout: wgpu::BindGroupLayout,
+    pub tile_layout: wgpu::BindGroupLayout,
+    pub blend_layout: wgpu::BindGroupLayout,
+    modules: [Option<wgpu::ShaderModule>; 2],
+    made: FxHashMap<Kind, wgpu::RenderPipeline>,
+    blend: Option<wgpu::RenderPipeline>,
+}
+
+/// What differs between pipelines.
+struct Recipe<'a> {
+    module: &'a wgpu::ShaderModule,
+    entry_points: [&'a str; 2],
+    layouts: &'a [Option<&'a wgpu::BindGroupLayout>],
+    buffers: &'a [Option<wgpu::VertexBufferLayout<'a>>],
+    topology: wgpu::PrimitiveTopology,
+    formats: &'a [TextureFormat],
+    blend: Option<BlendState>,
+    /// `None` makes no depth test.
+    writes_depth: Option<bool>,
 }
 
 impl Pipelines {
-    /// With `with_distance`, they also write each pixel's depth to a second target.
-    pub fn new(device: &wgpu::Device, with_distance: bool) -> Self {
-        let (uniforms, bindings, layout) = bind_uniforms(device);
-        let source = wgpu::ShaderSource::Wgsl(isostream_shaders::SURFACE.into());
-        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("surface"), source });
-        let targets = [Some(COLOUR_FORMAT.into()), Some(DISTANCE_FORMAT.into())];
-        let pipeline = |entry_point, topology, buffer| {
-            device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-                label: Some(entry_point),
-                layout: Some(&layout),
-                vertex: wgpu::VertexState {
-                    module: &module,
-                    entry_point: Some(entry_point),
-                    compilation_options: Default::default(),
-                    buffers: &[Some(buffer)],
-                },
-                fragment: Some(wgpu::FragmentState {
-                    module: &module,
-                    entry_point: Some(if with_distance { "colour_and_depth" } else { "colour" }),
-                    compilation_options: Default::default(),
-                    targets: &targets[..1 + usize::from(with_distance)],
-                }),
-                primitive: wgpu::PrimitiveState { topology, ..Default::default() },
-                depth_stencil: Some(wgpu::DepthStencilState {
-                    format: DEPTH_FORMAT,
-                    depth_write_enabled: Some(true),
-                    depth_compare: Some(wgpu::CompareFunction::Greater),
-                    stencil: Default::default(),
-                    bias: Default::default(),
-                }),
-                multisample: Default::default(),
-                multiview_mask: None,
-                cache: None,
-            })
+    pub fn new(device: &wgpu::Device) -> Self {
+        let uniform = |has_dynamic_offset| wgpu::BindingType::Buffer {
+            ty: wgpu::BufferBindingType::Uniform,
+            has_dynamic_offset,
+            min_binding_size: None,
         };
-        let attributes = wgpu::vertex_attr_array![0 => Float32x3, 1 => Uint16x2, 2 => Float32];
-        let buffer = |stride: usize, step_mode, attributes| wgpu::VertexBufferLayout {
-            array_stride: stride as u64,
-            step_mode,
-            attributes,
+        let sample_type = wgpu::TextureSampleType::Float { filterable: false };
+        let texture = wgpu::BindingType::Texture {
+            sample_type,
+            view_dimension: wgpu::TextureViewDimension::D2,
+            multisampled: false,
         };
-        let vertices = buffer(size_of::<Vertex>(), wgpu::VertexStepMode::Vertex, &attributes[..2]);
-        let splats = buffer(size_of::<Splat>(), wgpu::VertexStepMode::Instance, &attributes);
+        let layout = |types: &[wgpu::BindingType]| {
+            let visibility = wgpu::ShaderStages::VERTEX_FRAGMENT;
+            let entries: Vec<_> = (0..)
+                .zip(types)
+                .map(|(binding, &ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None })
+                .collect();
+            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+        };
         Self {
-            triangles: pipeline("triangle_vertex", wgpu::PrimitiveTopology::TriangleList, vertices),
-            splats: pipeline("splat_vertex", wgpu::PrimitiveTopology::TriangleStrip, splats),
-            uniforms,
-            bindings,
+            device: device.clone(),
+            scene_layout: layout(&[uniform(false), uniform(true), texture]),
+            tile_layout: layout(&[texture]),
+            blend_layout: layout(&[texture; 3]),
+            modules: Default::default(),
+            made: FxHashMap::default(),
+            blend: None,
         }
+    }
+
+    /// How many have been made.
+    pub fn count(&self) -> usize {
+        self.made.len() + usize::from(self.blend.is_some())
+    }
+
+    pub fn get(&mut self, kind: Kind) -> &wgpu::RenderPipeline {
+        let Self { device, scene_layout, tile_layout, modules, made, .. } = self;
+        made.entry(kind).or_insert_with(|| {
+            let Kind { geometry, output, is_mapped, is_clipped } = kind;
+            let module = modules[usize::from(is_clipped)]
+                .get_or_insert_with(|| compile(device, &isostream_shaders::scene(is_clipped)));
+            let (corners, tiles) = (
+                vertex_attr_array![0 => Float32x3, 1 => Uint16x2, 2 => Float32],
+                vertex_attr_array![0 => Float32x3, 1 => Float32x3, 2 => Float32x3],
+            );
+            let (vertex, stride, attributes) = match geometry {
+                Geometry::Triangles => {
+                    (["triangle", "mapped_triangle"][usize::from(is_mapped)], size_of::<Vertex>(), &corners[..2])
+                }
+                Geometry::Splats => {
+                    (["splat", "mapped_splat"][usize::from(is_mapped)], size_of::<Splat>(), &corners[..])
+                }
+                Geometry::Tiles => ("tile", size_of::<Tile>(), &tiles[..]),
+                Geometry::BoxEdges => ("box_edge", 0, &[][..]),
+            };
+            let fragment = match (geometry, output) {
+                (Geometry::BoxEdges, _) => "box_colour",
+                (Geometry::Tiles, Output::Distance) => "slice_depth",
+                (Geometry::Tiles, _) => "slice_colour",
+                (_, Output::Colour) => ["surface_colour", "mapped_surface_colour"][usize::from(is_mapped)],
+                (_, Output::Sums) => "surface_sums",
+                (_, Output::Distance) => "surface_depth",
+            };
+            let (topology, step_mode) = match geometry {
+                Geometry::Triangles => (wgpu::PrimitiveTopology::TriangleList, VertexStepMode::Vertex),
+                Geometry::Splats | Geometry::Tiles => {
+                    (wgpu::PrimitiveTopology::TriangleStrip, VertexStepMode::Instance)
+                }
+                Geometry::BoxEdges => (wgpu::PrimitiveTopology::LineList, VertexStepMode::Vertex),
+            };
+            let value = vertex_attr_array![3 => Float32];
+            let buffers = [(stride, attributes), (size_of::<f32>(), &value)].map(|(stride, attributes)| {
+                Some(wgpu::VertexBufferLayout { array_stride: stride as u64, step_mode, attributes })
+            });
+            let (formats, blend) = match output {
+                Output::Colour => (&[COLOUR_FORMAT][..], None),
+                Output::Distance => (&[DISTANCE_FORMAT][..], None),
+                // Both targets blend alike, as not every device can do otherwise.
+                Output::Sums => (
+                    &SUM_FORMATS[..],
+                    Some(blending([BlendFactor::One; 2], [BlendFactor::Zero, BlendFactor::OneMinusSrcAlpha])),
+                ),
+            };
+            let recipe = Recipe {
+                module,
+                entry_points: [vertex, fragment],
+                layouts: &[Some(&*scene_layout), Some(&*tile_layout)][..1 + usize::from(geometry == Geometry::Tiles)],
+                buffers: &buffers[..usize::from(stride > 0) + usize::from(is_mapped)],
+                topology,
+                formats,
+                blend,
+                writes_depth: Some(output != Output::Sums),
+            };
+            recipe.make(device)
+        })
+    }
+
+    /// The pipeline that lays the transparent surfaces over the opaque ones.
+    pub fn blend(&mut self) -> &wgpu::RenderPipeline {
+        self.blend.get_or_insert_with(|| {
+            let recipe = Recipe {
+                module: &compile(&self.device, isostream_shaders::BLEND),
+                entry_points: ["whole_screen", "blend"],
+                layouts: &[Some(&self.blend_layout)],
+                buffers: &[],
+                topology: wgpu::PrimitiveTopology::TriangleList,
+                formats: &[COLOUR_FORMAT],
+                blend: Some(blending([BlendFactor::One, BlendFactor::SrcAlpha], [BlendFactor::Zero, BlendFactor::One])),
+                writes_depth: None,
+            };
+            recipe.make(&self.device)
+        })
     }
 }
 
-fn bind_uniforms(device: &wgpu::Device) -> (wgpu::Buffer, wgpu::BindGroup, wgpu::PipelineLayout) {
-    let uniforms = device.create_buffer(&wgpu::BufferDescriptor {
-        label: Some("view"),
-        size: size_of::<Uniforms>() as u64,
-        usage: wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::COPY_DST,
-        mapped_at_creation: false,
-    });
-    let ty = wgpu::BindingType::Buffer {
-        ty: wgpu::BufferBindingType::Uniform,
-        has_dynamic_offset: false,
-        min_binding_size: None,
+fn compile(device: &wgpu::Device, text: &str) -> wgpu::ShaderModule {
+    device.create_shader_module(wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl(text.into()),
+    })
+}
+
+/// Each is the factor for the new value and that for the old.
+fn blending(colour: [BlendFactor; 2], alpha: [BlendFactor; 2]) -> BlendState {
+    let sum = |[src_factor, dst_factor]: [BlendFactor; 2]| BlendComponent {
+        src_factor,
+        dst_factor,
+        operation: BlendOperation::Add,
     };
-    let entries = [wgpu::BindGroupLayoutEntry { binding: 0, visibility: wgpu::ShaderStages::VERTEX, ty, count: None }];
-    let layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
-    let entries = [wgpu::BindGroupEntry { binding: 0, resource: uniforms.as_entire_binding() }];
-    let bindings =
-        device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries });
-    let descriptor =
-        wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts: &[Some(&layout)], immediate_size: 0 };
-    (uniforms, bindings, device.create_pipeline_layout(&descriptor))
+    BlendState { color: sum(colour), alpha: sum(alpha) }
+}
+
+impl Recipe<'_> {
+    fn make(self, device: &wgpu::Device) -> wgpu::RenderPipeline {
+        let Self { module, entry_points: [vertex, fragment], layouts, buffers, topology, formats, blend, writes_depth } =
+            self;
+        let layout = wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts: layouts, immediate_size: 0 };
+        let targets: Vec<_> =
+            formats.iter().map(|&format| Some(wgpu::ColorTargetState { blend, ..format.into() })).collect();
+        device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            label: Some(fragment),
+            layout: Some(&device.create_pipeline_layout(&layout)),
+            vertex: wgpu::VertexState {
+                module,
+                entry_point: Some(vertex),
+                compilation_options: Default::default(),
+                buffers,
+            },
+            fragment: Some(wgpu::FragmentState {
+                module,
+                entry_point: Some(fragment),
+                compilation_options: Default::default(),
+                targets: &targets,
+            }),
+            primitive: wgpu::PrimitiveState { topology, ..Default::default() },
+            depth_stencil: writes_depth.map(|writes| wgpu::DepthStencilState {
+                format: DEPTH_FORMAT,
+                depth_write_enabled: Some(writes),
+                depth_compare: Some(wgpu::CompareFunction::Greater),
+                stencil: Default::default(),
+                bias: Default::default(),
+            }),
+            multisample: Default::default(),
+            multiview_mask: None,
+            cache: None,
+        })
+    }
 }

@@ -1,19 +1,28 @@
 //! The window. It draws what the client holds with the camera of this instant, and never waits for the server.
 
-mod orbit;
+mod app;
+mod dialog;
+mod gesture;
+mod governor;
 mod panels;
-mod state;
+mod picture;
+mod playback;
+mod remote;
+mod saving;
+mod settings;
+mod stream;
+mod theme;
+mod together;
+mod workspace;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use eframe::egui::{self, Color32, PointerButton, Ui};
-use eframe::egui_wgpu::{RenderState, WgpuSetup};
-use glam::DVec2;
-use isostream_protocol::{Camera, limits};
+use eframe::egui::{self, Ui};
+use eframe::egui_wgpu::WgpuSetup;
 
-use crate::render::{BACKGROUND, Renderer, device_descriptor};
-use crate::{ClientError, Connection, Scene, ViewKeys};
-use state::State;
+use crate::{ClientError, Gpu};
+pub use app::{Start, Viewer};
+pub use remote::{Opened, Opener};
 
 /// Whether a window can be expected to open.
 pub fn has_display() -> bool {
@@ -21,29 +30,26 @@ pub fn has_display() -> bool {
     cfg!(any(windows, target_os = "macos")) || is_set("DISPLAY") || is_set("WAYLAND_DISPLAY")
 }
 
-/// Shows the server at `url`, starting from `keys`, until the user closes the window.
-pub fn view(url: &str, keys: &ViewKeys) -> Result<(), ClientError> {
-    if !has_display() {
-        return Err(ClientError::Window("neither DISPLAY nor WAYLAND_DISPLAY is set".into()));
-    }
-    let context = Arc::new(OnceLock::<egui::Context>::new());
-    let to_wake = Arc::clone(&context);
-    let (connection, datasets) =
-        Connection::open(url, move || to_wake.get().into_iter().for_each(egui::Context::request_repaint))?;
-    let state = State::new(connection, datasets, keys)?;
-
-    let size = keys.size.unwrap_or([1280, 800]).map(|side| side as f32);
-    let viewport = egui::ViewportBuilder::default().with_inner_size(size).with_min_inner_size([560.0, 360.0]);
-    let mut options = eframe::NativeOptions { viewport, ..Default::default() };
+/// Shows a window of `size` points until the user closes it.
+pub fn view(start: Start, size: Option<[u32; 2]>) -> Result<(), ClientError> {
+    let size = size.unwrap_or([1360, 840]).map(|side| side as f32);
+    let viewport = egui::ViewportBuilder::default().with_inner_size(size).with_min_inner_size([720.0, 420.0]);
+    let mut options = eframe::NativeOptions { viewport: viewport.with_app_id("isostream"), ..Default::default() };
+    // Nothing in the panels has a gradient, and a software renderer pays for every pixel.
+    options.dithering = false;
     if let WgpuSetup::CreateNew(setup) = &mut options.wgpu_options.wgpu_setup {
-        setup.device_descriptor = Arc::new(device_descriptor);
+        setup.device_descriptor = Arc::new(Gpu::descriptor);
     }
-    let fits_itself = keys.eye.is_none() && keys.target.is_none() && keys.up.is_none();
     let create = |creation: &eframe::CreationContext| {
-        context.get_or_init(|| creation.egui_ctx.clone()).set_theme(egui::Theme::Dark);
-        let gpu = creation.wgpu_render_state.clone().ok_or("the window has no wgpu device")?;
-        let renderer = Renderer::new(gpu.device.clone(), gpu.queue.clone(), false);
-        Ok(Box::new(Viewer { state, gpu, renderer, texture: None, drawn: None, fits_itself }) as Box<dyn eframe::App>)
+        let state = creation.wgpu_render_state.clone().ok_or("the window has no wgpu device")?;
+        let (gpu, mut texture) = (Gpu::of(state.device.clone(), state.queue.clone()), None);
+        let show = move |picture: &wgpu::TextureView| {
+            let (mut egui, filter) = (state.renderer.write(), wgpu::FilterMode::Linear);
+            let id = *texture.get_or_insert_with(|| egui.register_native_texture(&state.device, picture, filter));
+            egui.update_egui_texture_from_wgpu_texture(&state.device, picture, filter, id);
+            id
+        };
+        Ok(Box::new(Viewer::new(&creation.egui_ctx, gpu, Box::new(show), start)) as Box<dyn eframe::App>)
     };
     eframe::run_native("Isostream", options, Box::new(create)).map_err(|error| match error {
         eframe::Error::Wgpu(cause) => ClientError::NoDevice(cause.to_string()),
@@ -51,109 +57,12 @@ pub fn view(url: &str, keys: &ViewKeys) -> Result<(), ClientError> {
     })
 }
 
-struct Viewer {
-    state: State,
-    gpu: RenderState,
-    renderer: Renderer,
-    texture: Option<egui::TextureId>,
-    /// What the texture shows, so that it is drawn again only on a change.
-    drawn: Option<(Arc<Scene>, Camera)>,
-    /// The camera is still to be fitted to the picture's real size.
-    fits_itself: bool,
-}
-
 impl eframe::App for Viewer {
     fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
-        let state = &mut self.state;
-        state.receive();
-        let frame = egui::Frame::side_top_panel(ui.style()).inner_margin(egui::Margin::symmetric(10, 6));
-        egui::Panel::top("controls").frame(frame).show(ui, |ui| {
-            ui.spacing_mut().item_spacing.y = 6.0;
-            panels::toolbar(ui, state);
-            panels::isovalue(ui, state);
-        });
-        egui::Panel::bottom("time and status").frame(frame).show(ui, |ui| {
-            ui.spacing_mut().item_spacing.y = 6.0;
-            panels::time(ui, state);
-            panels::status(ui, state);
-        });
-        let [red, green, blue] = BACKGROUND;
-        egui::CentralPanel::no_frame()
-            .frame(egui::Frame::NONE.fill(Color32::from_rgb(red, green, blue)))
-            .show(ui, |ui| self.picture(ui));
-        if let Some(delay) = self.state.send() {
-            ui.ctx().request_repaint_after(delay);
-        }
-    }
-}
-
-impl Viewer {
-    fn picture(&mut self, ui: &mut Ui) {
-        let response = ui.allocate_response(ui.available_size(), egui::Sense::drag());
-        let (rect, most) = (response.rect, self.gpu.device.limits().max_texture_dimension_2d.min(limits::VIEW_SIDE));
-        let scale = ui.pixels_per_point().min(most as f32 / rect.size().max_elem());
-        self.state.view.camera.size =
-            [rect.width(), rect.height()].map(|side| ((side * scale).round() as u32).clamp(1, most));
-        if std::mem::take(&mut self.fits_itself) {
-            self.state.fit();
-        }
-        self.steer(ui, &response, scale);
-        self.render();
-        if let (Some(texture), Some(_)) = (self.texture, &self.state.shown) {
-            ui.painter().image(
-                texture,
-                rect,
-                egui::Rect::from_min_max([0.0, 0.0].into(), [1.0, 1.0].into()),
-                Color32::WHITE,
-            );
-        }
-        let State { lost, refusal, shown, .. } = &self.state;
-        let notice = shown.as_ref().and_then(|(scene, _)| scene.status.notice.as_ref());
-        if let Some(text) = lost.as_ref().or(refusal.as_ref()).or(notice) {
-            let area = egui::Area::new(response.id.with("notice"))
-                .pivot(egui::Align2::CENTER_TOP)
-                .fixed_pos(rect.center_top() + egui::vec2(0.0, 16.0));
-            area.interactable(false).show(ui.ctx(), |ui| {
-                ui.set_max_width(0.8 * rect.width());
-                egui::Frame::popup(ui.style()).show(ui, |ui| ui.label(egui::RichText::new(text).strong()));
-            });
-        }
+        self.show(ui);
     }
 
-    /// The left button orbits, or pans with Shift. The middle button pans. The right button and the wheel zoom.
-    fn steer(&mut self, ui: &Ui, response: &egui::Response, scale: f32) {
-        let (camera, grid) = (&mut self.state.view.camera, &self.state.dataset.grid);
-        let drag = DVec2::new(response.drag_delta().x.into(), response.drag_delta().y.into()) * f64::from(scale);
-        let (shift, wheel, pinch) =
-            ui.input(|input| (input.modifiers.shift, input.smooth_scroll_delta.y, input.zoom_delta()));
-        if drag != DVec2::ZERO {
-            if response.dragged_by(PointerButton::Secondary) {
-                orbit::zoom(camera, (-3.0 * drag.y / f64::from(camera.size[1])).exp(), grid);
-            } else if shift || response.dragged_by(PointerButton::Middle) {
-                orbit::pan(camera, drag);
-            } else {
-                orbit::orbit(camera, drag);
-            }
-        }
-        if response.hovered() && (wheel != 0.0 || pinch != 1.0) {
-            orbit::zoom(camera, f64::from((wheel / 400.0).exp() * pinch), grid);
-        }
-    }
-
-    fn render(&mut self) {
-        let (Some((scene, grid)), camera) = (&self.state.shown, self.state.view.camera) else { return };
-        if self.drawn.as_ref().is_some_and(|(drawn, from)| Arc::ptr_eq(drawn, scene) && *from == camera) {
-            return;
-        }
-        let (colour, mut egui) = (&self.renderer.draw(scene, grid, &camera).colour, self.gpu.renderer.write());
-        match self.texture {
-            Some(id) => {
-                egui.update_egui_texture_from_wgpu_texture(&self.gpu.device, colour, wgpu::FilterMode::Nearest, id)
-            }
-            None => {
-                self.texture = Some(egui.register_native_texture(&self.gpu.device, colour, wgpu::FilterMode::Nearest))
-            }
-        }
-        self.drawn = Some((scene.clone(), camera));
+    fn clear_color(&self, visuals: &egui::Visuals) -> [f32; 4] {
+        visuals.panel_fill.to_normalized_gamma_f32()
     }
 }

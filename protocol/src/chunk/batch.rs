@@ -2,7 +2,6 @@
 //!
 //! Any bytes decode to an error or to a mesh whose indices are in range, within the batch limits.
 
-use std::cell::RefCell;
 use std::ops::Range;
 
 use glam::{IVec3, UVec3};
@@ -10,6 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::{Frame, LANES, MAX_CELLS, Mesh, Normal, PointBits, Precision, Splat, Topology, Triangulator, Vertex};
+use crate::packing::{pack, unpack};
+use crate::values::Levels;
 use crate::{WireError, limits};
 
 const HEADS: usize = 0;
@@ -18,11 +19,12 @@ const POSITIONS: usize = 2;
 const NORMALS_U: usize = 3;
 const NORMALS_V: usize = 4;
 const SPLAT_CELLS: usize = 5;
-const STREAMS: usize = 6;
+const VALUES: usize = 6;
+const STREAMS: usize = 7;
 
 const HEAD_BYTES: usize = 13;
-/// No stream of a batch within the limits is longer.
-const STREAM_BYTES: usize = 1 << 20;
+/// The last level of a value. The byte after it means that there is none.
+const LAST_LEVEL: u16 = 254;
 const HAS_HOLES: u8 = 8;
 
 /// Encoded chunks.
@@ -49,6 +51,8 @@ pub struct ChunkParts<'a> {
     pub splat_cells: &'a [u16],
     /// One for each edge, then one for each splat.
     pub normals: &'a [Normal],
+    /// Likewise, a field's values from 0 to 1. Either all chunks of a batch have them or none.
+    pub values: Option<&'a [f32]>,
 }
 
 /// Collects chunks into a batch.
@@ -76,7 +80,8 @@ impl BatchWriter {
 
     /// At most how many bytes the client needs to hold it, but for triangles added by clipping.
     pub fn decoded_bytes(&self) -> usize {
-        self.vertices * size_of::<Vertex>() + self.triangles * 6 + self.splats * size_of::<Splat>()
+        let values = if self.streams[VALUES].is_empty() { 0 } else { 4 * (self.vertices + self.splats) };
+        self.vertices * size_of::<Vertex>() + self.triangles * 6 + self.splats * size_of::<Splat>() + values
     }
 
     /// Adds a chunk.
@@ -117,33 +122,24 @@ impl BatchWriter {
             self.streams[SPLAT_CELLS].extend(std::iter::repeat_n(255, gap / 255).chain([(gap % 255) as u8]));
             next = cell + 1;
         }
-    }
 
-    /// Compresses it.
-    pub fn finish(self) -> Batch {
-        thread_local!(static ZSTD: RefCell<zstd::bulk::Compressor<'static>> = RefCell::new(compressor()));
-        let compress = |stream: Vec<u8>| {
-            ZSTD.with_borrow_mut(|zstd| zstd.compress(&stream)).expect("zstd compresses any bytes into memory").into()
-        };
-        Batch {
-            last: self.last.into(),
-            precision: self.precision,
-            triangles: self.triangles as u32,
-            streams: self.streams.map(compress),
+        if let Some(values) = chunk.values {
+            let (scale, mut before) = (Levels::spanning(values, LAST_LEVEL), 0);
+            self.streams[VALUES].extend([scale.low, scale.high].map(f32::to_le_bytes).as_flattened());
+            let levels = values.iter().map(|&value| scale.level(value) as u8);
+            self.streams[VALUES].extend(levels.map(|level| level.wrapping_sub(std::mem::replace(&mut before, level))));
         }
     }
-}
 
-fn compressor() -> zstd::bulk::Compressor<'static> {
-    use zstd::zstd_safe::{CParameter, ParamSwitch};
-    // Nearly all of the gain is from Huffman coding. This level hardly looks for matches, which take most time.
-    let mut compressor = zstd::bulk::Compressor::new(-200).expect("the level exists");
-    for parameter in
-        [CParameter::LiteralCompressionMode(ParamSwitch::Enable), CParameter::MinMatch(7), CParameter::HashLog(8)]
-    {
-        compressor.set_parameter(parameter).expect("the parameters are within zstd's bounds");
+    /// Compresses what it has, and starts the next batch.
+    pub fn finish(&mut self) -> Batch {
+        let streams = self.streams.each_ref().map(|stream| pack(stream));
+        let batch =
+            Batch { last: self.last.into(), precision: self.precision, triangles: self.triangles as u32, streams };
+        self.streams.iter_mut().for_each(Vec::clear);
+        (self.vertices, self.triangles, self.splats) = (0, 0, 0);
+        batch
     }
-    compressor
 }
 
 /// The steps of a normal's coordinate. They are even, so that the axes are exact.
@@ -156,6 +152,10 @@ fn normal_steps(precision: Precision) -> u32 {
 pub struct ChunkSpan {
     pub triangles: Range<u32>,
     pub splats: Range<u32>,
+    /// The lowest and highest corner of a box around it.
+    pub bounds: (IVec3, IVec3),
+    /// Its cells span up to `2^level` samples.
+    pub level: u8,
 }
 
 /// A batch ready to upload.
@@ -163,11 +163,13 @@ pub struct ChunkSpan {
 pub struct DecodedBatch {
     pub mesh: Mesh,
     pub splats: Vec<Splat>,
+    /// One for each splat, if the mesh has values.
+    pub splat_values: Vec<f32>,
     pub chunks: Vec<ChunkSpan>,
 }
 
 impl Batch {
-    /// The compressed sizes of heads, signs, positions, the normals' two coordinates, and splat cells.
+    /// The compressed sizes of heads, signs, positions, the normals' two coordinates, splat cells and values.
     pub fn stream_bytes(&self) -> [usize; STREAMS] {
         self.streams.each_ref().map(|stream| stream.len())
     }
@@ -176,7 +178,7 @@ impl Batch {
     pub fn decode(&self, triangulator: &mut Triangulator) -> Result<DecodedBatch, WireError> {
         let mut plain: [Vec<u8>; STREAMS] = Default::default();
         for (plain, stream) in plain.iter_mut().zip(&self.streams) {
-            *plain = decompress(stream).ok_or_else(|| WireError::new("a stream of a batch is damaged or too long"))?;
+            *plain = unpack(stream)?;
         }
         let mut streams = Streams { rest: plain.each_ref().map(Vec::as_slice), precision: self.precision };
         if streams.rest[HEADS].len() > limits::BATCH_CHUNKS * HEAD_BYTES {
@@ -201,8 +203,12 @@ impl Batch {
             streams.crossings(topology.edges.len(), &mut crossings)?;
             streams.normals(topology.edges.len() + head.splats, &mut normals)?;
 
-            let (first_triangle, first_splat) = (mesh.triangles.len() as u32, splats.len() as u32);
+            if !plain[VALUES].is_empty() {
+                streams.values(normals.len(), &mut mesh.values)?;
+                decoded.splat_values.extend(mesh.values.drain(mesh.values.len() - head.splats..));
+            }
 
+            let (first_triangle, first_splat) = (mesh.triangles.len() as u32, splats.len() as u32);
             simd.run(
                 #[inline(always)]
                 || mesh.append(&head.frame, topology, &crossings, &normals, self.precision, last),
@@ -214,19 +220,14 @@ impl Batch {
                 next = cell + 1;
             }
             let triangles = first_triangle..mesh.triangles.len() as u32;
-            decoded.chunks.push(ChunkSpan { triangles, splats: first_splat..splats.len() as u32 });
+            let (bounds, level) = (head.frame.bounds(), head.frame.level());
+            decoded.chunks.push(ChunkSpan { triangles, splats: first_splat..splats.len() as u32, bounds, level });
         }
         if streams.rest.iter().any(|rest| !rest.is_empty()) {
             return Err(WireError::new("a stream of a batch is longer than its chunks need"));
         }
         Ok(decoded)
     }
-}
-
-fn decompress(stream: &[u8]) -> Option<Vec<u8>> {
-    thread_local!(static ZSTD: RefCell<zstd::bulk::Decompressor<'static>> = RefCell::default());
-    let length = usize::try_from(zstd::zstd_safe::get_frame_content_size(stream).ok()??).ok()?;
-    (length <= STREAM_BYTES).then(|| ZSTD.with_borrow_mut(|zstd| zstd.decompress(stream, length).ok()))?
 }
 
 /// The unread part of each stream.
@@ -269,6 +270,18 @@ impl<'a> Streams<'a> {
         out.extend(us.iter().zip(vs).map(|(&u, &v)| {
             level = [level[0].wrapping_add(u), level[1].wrapping_add(v)];
             Normal(level.map(|level| u16::from(level).wrapping_mul(step)))
+        }));
+        Ok(())
+    }
+
+    /// Appends to `out`.
+    fn values(&mut self, count: usize, out: &mut Vec<f32>) -> Result<(), WireError> {
+        let (ends, changes) = (self.take(VALUES, 8)?.as_chunks().0, self.take(VALUES, count)?);
+        let scale = Levels { low: f32::from_le_bytes(ends[0]), high: f32::from_le_bytes(ends[1]), last: LAST_LEVEL };
+        let mut level = 0u8;
+        out.extend(changes.iter().map(|&change| {
+            level = level.wrapping_add(change);
+            scale.value(level.into())
         }));
         Ok(())
     }
@@ -342,6 +355,8 @@ mod tests {
             let splat_cells = [0, 1, 256, 4095];
             let turn = |i: usize| Normal::along(Vec3::new((i as f32).sin(), (i as f32).cos(), (i % 5) as f32 - 2.0));
             let normals: Vec<_> = (0..crossings.len() + 4).map(turn).collect();
+            let values: Vec<_> = (0..normals.len()).map(|i| (i % 50) as f32 / 70.0).collect();
+            mesh.values.extend(&values[..crossings.len()]);
             writer.push(ChunkParts {
                 frame: &frame,
                 inside: &inside,
@@ -350,6 +365,7 @@ mod tests {
                 crossings: &crossings,
                 splat_cells: &splat_cells,
                 normals: &normals,
+                values: Some(&values),
             });
             mesh.append(&frame, topology, &crossings, &normals, precision, LAST);
             let cells = splat_cells.iter().zip(&normals[crossings.len()..]);
@@ -364,6 +380,8 @@ mod tests {
             let (batch, mesh, splats) = example(precision);
             let decoded = batch.decode(&mut Triangulator::default()).unwrap();
             assert_eq!((&decoded.mesh.triangles, decoded.splats.len()), (&mesh.triangles, splats.len()));
+            assert_eq!((decoded.mesh.values.len(), decoded.splat_values.len()), (mesh.vertices.len(), splats.len()));
+            assert!(decoded.mesh.values.iter().zip(&mesh.values).all(|(got, sent)| (got - sent).abs() < 1.0 / 500.0));
             assert_eq!(decoded.chunks[1].triangles.end as usize, mesh.triangles.len());
             let vertices = decoded.mesh.vertices.iter().zip(&mesh.vertices);
             let vertices = vertices.map(|(got, sent)| (got.position == sent.position, got.normal, sent.normal));
@@ -388,10 +406,11 @@ mod tests {
                     true
                 })
             };
-            let (packed, plain) = (&batch.streams[stream], decompress(&batch.streams[stream]).unwrap());
+            let (packed, plain) = (&batch.streams[stream], unpack(&batch.streams[stream]).unwrap());
             assert!((0..packed.len()).all(|length| !decodes(&packed[..length])));
             for at in 0..plain.len() {
-                assert!(!decodes(&zstd::bulk::compress(&plain[..at], 1).unwrap()));
+                // A batch without values is whole.
+                assert_eq!(decodes(&zstd::bulk::compress(&plain[..at], 1).unwrap()), (stream, at) == (VALUES, 0));
                 for flip in [1, 8, 0x7f, 0xff] {
                     let mut changed = plain.clone();
                     changed[at] ^= flip;

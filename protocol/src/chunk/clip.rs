@@ -36,7 +36,8 @@ pub(super) fn clip(mesh: &mut Mesh, first: usize, first_vertex: usize, last: Vec
         for axis in 0..3 {
             kept.clear();
             for (i, &from) in polygon.iter().enumerate() {
-                let ends = [from, polygon[(i + 1) % polygon.len()]].map(|vertex| mesh.vertices[usize::from(vertex)]);
+                let to = polygon[(i + 1) % polygon.len()];
+                let ends = [from, to].map(|vertex| mesh.vertices[usize::from(vertex)]);
                 let [start, end] = ends.map(|vertex| vertex.position[axis] - last[axis]);
                 if start <= 0.0 {
                     kept.push(from);
@@ -45,6 +46,8 @@ pub(super) fn clip(mesh: &mut Mesh, first: usize, first_vertex: usize, last: Vec
                     let [inner, outer] = if start < 0.0 { ends } else { [ends[1], ends[0]] };
                     kept.push(mesh.vertices.len() as u16);
                     mesh.vertices.push(cut(inner, outer, axis, last[axis]));
+                    let value = mesh.values.get(usize::from(if start < 0.0 { from } else { to })).copied();
+                    mesh.values.extend(value);
                 }
             }
             std::mem::swap(&mut polygon, &mut kept);
@@ -68,7 +71,7 @@ mod tests {
     fn a_triangle_over_a_corner_of_the_box_keeps_the_area_inside() {
         let corners = [[0.0, 0.0, 1.0], [4.0, 0.0, 1.0], [0.0, 4.0, 1.0]];
         let vertices = corners.map(|position| Vertex { position, ..Vertex::default() }).to_vec();
-        let mut mesh = Mesh { vertices, triangles: vec![[0, 1, 2]] };
+        let mut mesh = Mesh { vertices, values: Vec::new(), triangles: vec![[0, 1, 2]] };
         clip(&mut mesh, 0, 0, Vec3::new(3.0, 2.0, 5.0));
         let area = |triangle: &[u16; 3]| {
             let [p, q, r] = triangle.map(|vertex| Vec3::from(mesh.vertices[usize::from(vertex)].position));

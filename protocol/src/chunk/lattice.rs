@@ -57,6 +57,11 @@ impl Frame {
         (self.origin + low * n, self.origin + high * n)
     }
 
+    /// Its cells span up to `2^level` samples along an axis.
+    pub fn level(&self) -> u8 {
+        self.steps[0].abs().max_element().max(1).ilog2() as u8
+    }
+
     /// Whether part of it lies outside the box from the origin to `last`.
     #[inline]
     pub fn leaves_box(&self, last: UVec3) -> bool {

@@ -125,6 +125,8 @@ pub fn padded<T: Copy + Default, const N: usize>(items: &[T]) -> [T; N] {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Mesh {
     pub vertices: Vec<Vertex>,
+    /// A field's value at each vertex, or none at all.
+    pub values: Vec<f32>,
     pub triangles: Vec<[u16; 3]>,
 }
 
@@ -132,6 +134,7 @@ impl Mesh {
     /// Empties it and keeps its memory.
     pub fn clear(&mut self) {
         self.vertices.clear();
+        self.values.clear();
         self.triangles.clear();
     }
 
@@ -143,7 +146,8 @@ impl Mesh {
 
     /// Adds a chunk, clipped to the box from the origin to `last`.
     ///
-    /// Each edge has a crossing and a normal. The caller keeps the total of [`Self::vertex_bound`] within 16 bits.
+    /// Each edge has a crossing and a normal, and any values have been added already. The caller keeps
+    /// the total of [`Self::vertex_bound`] within 16 bits.
     #[inline(always)]
     pub fn append(
         &mut self,

@@ -6,14 +6,13 @@
 pub mod contour;
 mod count;
 pub mod occlusion;
-mod ply;
 mod surface;
+mod turns;
 mod view;
 mod walk;
 mod whole;
 
 pub use count::count_active_cells;
-pub use ply::write_ply;
 pub use surface::Surface;
-pub use view::{ChunkKey, Drawn, EncodedBatch, Refiner, Request, Sink, Stop};
-pub use whole::{SurfaceMesh, front_within, mesh_of, pieces_of};
+pub use view::{ChunkKey, Drawn, EncodedBatch, Layer, Refiner, Request, Sink, Slice, Stop};
+pub use whole::{front_within, mesh_of, pieces_of};

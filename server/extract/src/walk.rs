@@ -1,88 +1,77 @@
 //! Walking, on all cores, the part of the bisection tree that may hold surface.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
 use isostream_store::{Reader, StoreError};
-use rayon::prelude::*;
 
 use crate::Surface;
+use crate::turns::share_out;
 
-/// Gives `items`, in order, to one worker on each thread, and returns what `finish` makes of each worker.
-pub(crate) fn share_out<I: Sync, W, T: Send, E: Send>(
-    items: &[I],
-    start: impl Fn() -> W + Sync,
-    work: impl Fn(&mut W, &I) -> Result<(), E> + Sync,
-    finish: impl Fn(W) -> T + Sync,
-) -> Result<Vec<T>, E> {
-    let next = AtomicUsize::new(0);
-    let take = || items.get(next.fetch_add(1, Ordering::Relaxed));
-    let run = |_| {
-        let first = take()?;
-        let mut worker = start();
-        let mut mine = std::iter::once(first).chain(std::iter::from_fn(take));
-        Some(mine.try_for_each(|item| work(&mut worker, item)).map(|()| finish(worker)))
-    };
-    (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).filter_map(run).collect()
+/// One thread's part of a walk.
+pub(crate) trait Walker<'a>: Send {
+    type Error: From<StoreError> + Send;
+
+    fn reader(&mut self) -> &mut Reader<'a>;
+
+    /// Returns whether to go on to the children.
+    fn visit(&mut self, tetrahedron: &Tetrahedron) -> Result<bool, Self::Error>;
 }
 
-/// Subtrees that hold all the surface, and are many enough to keep all threads busy.
-///
-/// `descend` is asked about each of their ancestors below the root, and stops the search where it says no.
-pub(crate) fn subtrees(
+/// Visits the tetrahedra below the roots that may hold surface, and returns what `finish` makes of each walker.
+pub(crate) fn walk<'a, W: Walker<'a>, T: Send>(
     surface: &Surface,
-    mut descend: impl FnMut(&mut Reader, &Tetrahedron) -> Result<bool, StoreError>,
-) -> Result<Vec<Tetrahedron>, StoreError> {
-    let (mut reader, root) = (Reader::new(&surface.volume), surface.volume.pyramid().root());
+    start: impl Fn() -> W + Sync,
+    finish: impl Fn(W) -> T + Sync,
+) -> Result<Vec<T>, W::Error> {
+    // One walker opens the top of the tree, until there are subtrees enough to keep all threads busy.
+    let (mut first, root) = (start(), surface.volume.pyramid().root());
     let mut open: VecDeque<_> = Tetrahedron::roots(root).iter().flat_map(Tetrahedron::children).collect();
-    let mut leaves = Vec::new();
     while open.len() < 32 * rayon::current_num_threads()
         && let Some(next) = open.pop_front()
     {
-        if surface.may_cross(&mut reader, &next)? {
-            if descend(&mut reader, &next)? { open.extend(next.children()) } else { leaves.push(next) }
+        if surface.may_cross(first.reader(), &next)? && first.visit(&next)? {
+            open.extend(next.children());
         }
     }
-    Ok(open.into_iter().chain(leaves).collect())
+    let mut parts = share_out(open.make_contiguous(), start, |walker, top| descend(surface, walker, top), &finish)?;
+    parts.push(finish(first));
+    Ok(parts)
 }
 
-/// Calls `visit` on `top` and, wherever it returns true, on the children. Skips what cannot hold surface.
-pub(crate) fn descend_from<'a, W: AsMut<Reader<'a>>, E: From<StoreError>>(
-    surface: &Surface,
-    worker: &mut W,
-    top: &Tetrahedron,
-    visit: &impl Fn(&mut W, &Tetrahedron) -> Result<bool, E>,
-) -> Result<(), E> {
-    if surface.may_cross(worker.as_mut(), top)? && visit(worker, top)? {
-        top.children().iter().try_for_each(|child| descend_from(surface, worker, child, visit))?;
+fn descend<'a, W: Walker<'a>>(surface: &Surface, walker: &mut W, top: &Tetrahedron) -> Result<(), W::Error> {
+    if surface.may_cross(walker.reader(), top)? && walker.visit(top)? {
+        top.children().iter().try_for_each(|child| descend(surface, walker, child))?;
     }
     Ok(())
 }
 
-/// The diamonds of the tetrahedra that `wants_split` picks, from the top down. Some come more than once.
+/// The diamonds that `wants_split` picks, from the top down, given one of their tetrahedra. Some come more than once.
 pub(crate) fn diamonds_to_split(
     surface: &Surface,
-    wants_split: impl Fn(&mut Reader, &Tetrahedron) -> Result<bool, StoreError> + Sync,
+    wants_split: impl Fn(&mut Reader, &Tetrahedron, Diamond) -> Result<bool, StoreError> + Sync,
 ) -> Result<Vec<Diamond>, StoreError> {
-    struct Finder<'a>(Reader<'a>, Vec<Diamond>);
-    impl<'a> AsMut<Reader<'a>> for Finder<'a> {
-        fn as_mut(&mut self) -> &mut Reader<'a> {
-            &mut self.0
+    struct Finder<'a, F> {
+        reader: Reader<'a>,
+        wants_split: &'a F,
+        found: Vec<Diamond>,
+    }
+    impl<'a, F: Fn(&mut Reader, &Tetrahedron, Diamond) -> Result<bool, StoreError> + Sync> Walker<'a> for Finder<'a, F> {
+        type Error = StoreError;
+
+        fn reader(&mut self) -> &mut Reader<'a> {
+            &mut self.reader
+        }
+
+        fn visit(&mut self, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
+            let Some(diamond) = tetrahedron.diamond() else { return Ok(false) };
+            let splits = (self.wants_split)(&mut self.reader, tetrahedron, diamond)?;
+            self.found.extend(splits.then_some(diamond));
+            Ok(splits)
         }
     }
-    let visit = |reader: &mut Reader, found: &mut Vec<_>, tetrahedron: &Tetrahedron| {
-        let split = tetrahedron.diamond().is_some() && wants_split(reader, tetrahedron)?;
-        found.extend(tetrahedron.diamond().filter(|_| split));
-        Ok::<_, StoreError>(split)
-    };
-    let mut top = Vec::new();
-    let subtrees = subtrees(surface, |reader, tetrahedron| visit(reader, &mut top, tetrahedron))?;
-    let start = || Finder(Reader::new(&surface.volume), Vec::new());
-    let step = |Finder(reader, found): &mut Finder, tetrahedron: &Tetrahedron| visit(reader, found, tetrahedron);
-    let below =
-        share_out(&subtrees, start, |finder, top| descend_from(surface, finder, top, &step), |finder| finder.1)?;
-    Ok([top, below.concat()].concat())
+    let start = || Finder { reader: Reader::new(&surface.volume), wants_split: &wants_split, found: Vec::new() };
+    Ok(walk(surface, start, |finder| finder.found)?.concat())
 }
 
 /// Whether `front` bisects `tetrahedron`.

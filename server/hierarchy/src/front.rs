@@ -24,6 +24,13 @@ impl Front {
         Self { root, split }
     }
 
+    /// The coarsest front in which all of `diamonds` are split.
+    pub fn splitting(root: Root, diamonds: impl IntoIterator<Item = Diamond>) -> Self {
+        let mut front = Self::new(root);
+        diamonds.into_iter().for_each(|diamond| front.split(diamond));
+        front
+    }
+
     /// The cube that it refines.
     pub fn root(&self) -> Root {
         self.root
@@ -157,9 +164,7 @@ mod tests {
     }
 
     fn front_with(diamonds: &[Diamond]) -> Front {
-        let mut front = Front::new(Root::covering(256));
-        diamonds.iter().for_each(|&diamond| front.split(diamond));
-        front
+        Front::splitting(Root::covering(256), diamonds.iter().copied())
     }
 
     proptest! {

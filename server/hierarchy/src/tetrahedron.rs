@@ -55,6 +55,14 @@ impl Tetrahedron {
         sum.x | sum.y << 20 | sum.z << 40
     }
 
+    /// The tetrahedron whose [`Self::id`] is `id`, if there is one.
+    pub fn with_id(root: Root, id: u64) -> Option<Self> {
+        let centroid =
+            DVec3::from([0, 20, 40].map(|shift| (id >> shift & 0xf_ffff) as f64)) * f64::from(CHUNK_CELLS / 4);
+        let inner = |outer: &Self| outer.diamond().map(|_| outer.children_from(centroid)[0]);
+        std::iter::successors(Some(Self::roots_from(root, centroid)[0]), inner).find(|found| found.id() == id)
+    }
+
     /// The diamond whose split bisects this tetrahedron, or `None` when its cells are the voxels.
     #[inline]
     pub fn diamond(&self) -> Option<Diamond> {
@@ -121,8 +129,6 @@ impl Tetrahedron {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::HashSet;
-
     use glam::DMat3;
 
     use super::*;
@@ -138,9 +144,9 @@ mod tests {
     }
 
     #[test]
-    fn ids_are_unique() {
+    fn each_id_leads_back_to_its_tetrahedron() {
         let all = all(Root::covering(128));
-        assert_eq!(all.iter().map(Tetrahedron::id).collect::<HashSet<_>>().len(), all.len());
+        assert!(all.iter().all(|&one| Tetrahedron::with_id(Root::covering(128), one.id()) == Some(one)));
     }
 
     #[test]

@@ -1,40 +1,45 @@
 //! The data sets on offer, kept up to date with the disk. Clients name them, and never a path.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use isostream_protocol::{Dataset, Field};
 use isostream_store::{Cache, Store, StoreError, natural_order};
 use tokio::sync::watch;
 
+use crate::lock;
+
 #[derive(Clone)]
 struct Entry {
     name: String,
-    store: Arc<Store>,
+    path: PathBuf,
+    /// The scan that opened it.
+    scan: u64,
+    /// The store, or why it cannot be served.
+    store: Result<Arc<Store>, String>,
 }
 
 pub(crate) struct Catalog {
     paths: Vec<PathBuf>,
     cache: Cache,
     entries: Mutex<Vec<Entry>>,
+    scans: Mutex<u64>,
     listing: watch::Sender<Vec<Dataset>>,
-    /// The failures of the last scan, so that each is logged once.
-    failures: Mutex<HashSet<String>>,
 }
 
 impl Catalog {
-    /// Fails if a path is missing, or is a store that cannot be opened. A bad store in a folder is only logged.
+    /// Fails if a path is missing, or if all paths are stores that cannot be opened. Other bad stores are logged.
     pub fn open(paths: Vec<PathBuf>, cache: Cache) -> Result<Self, StoreError> {
-        let mut entries = Vec::new();
         for path in &paths {
-            if is_named_store(path) || !path.is_dir() {
-                let store = Arc::new(Store::open(path, &cache)?);
-                entries.push(Entry { name: free_name(path, &entries), store });
-            }
+            path.metadata().map_err(StoreError::io("open", path))?;
         }
-        let (entries, (listing, failures)) = (Mutex::new(entries), Default::default());
-        let catalog = Self { paths, cache, entries, listing, failures };
+        let failure =
+            |path: &PathBuf| (is_named_store(path) || !path.is_dir()).then(|| Store::open(path, &cache).err())?;
+        if let Some(first) = paths.iter().map(failure).collect::<Option<Vec<_>>>().into_iter().flatten().next() {
+            return Err(first);
+        }
+        let (entries, scans, listing) = Default::default();
+        let catalog = Self { paths, cache, entries, scans, listing };
         catalog.rescan();
         if catalog.listing.borrow().is_empty() {
             tracing::warn!("there is no store to serve yet. Stores that appear in these folders will be served.");
@@ -44,30 +49,30 @@ impl Catalog {
 
     /// Picks up new steps and new stores, and forgets the stores that are gone.
     pub fn rescan(&self) {
-        let known = self.entries.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        let (mut entries, mut failures) = (Vec::<Entry>::new(), HashSet::new());
+        let (mut scans, known, mut entries) = (lock(&self.scans), lock(&self.entries).clone(), Vec::<Entry>::new());
+        *scans += 1;
         for path in self.paths.iter().flat_map(|path| stores_at(path)) {
-            let before = known.iter().find(|entry| entry.store.path() == path);
-            if entries.iter().any(|entry| entry.store.path() == path) {
+            if entries.iter().any(|entry| entry.path == path) {
                 continue;
-            } else if let Some(entry) = before.filter(|entry| entry.store.is_in_place()) {
-                failures.extend(entry.store.refresh().err().map(|error| error.to_string()));
+            }
+            let before = known.iter().find(|entry| entry.path == path);
+            let is_sound = |store: &Arc<Store>| store.is_in_place() && store.refresh().is_ok();
+            if let Some(entry) = before.filter(|entry| entry.store.as_ref().is_ok_and(is_sound)) {
                 entries.push(entry.clone());
                 continue;
             }
             let name =
                 before.map_or_else(|| free_name(&path, known.iter().chain(&entries)), |entry| entry.name.clone());
-            match Store::open(&path, &self.cache) {
-                Ok(store) => entries.push(Entry { name, store: Arc::new(store) }),
-                Err(error) => drop(failures.insert(error.to_string())),
+            let store = Store::open(&path, &self.cache).map(Arc::new).map_err(|error| error.to_string());
+            if let Err(cause) = &store
+                && before.is_none_or(|before| before.store.as_ref().err() != Some(cause))
+            {
+                tracing::warn!(dataset = ?name, ?cause, "cannot serve a data set");
             }
+            entries.push(Entry { name, path, scan: *scans, store });
         }
-        let mut logged = self.failures.lock().unwrap_or_else(PoisonError::into_inner);
-        failures.difference(&logged).for_each(|failure| tracing::warn!("{}", failure.escape_debug()));
-        *logged = failures;
-
-        let listing: Vec<_> = entries.iter().map(describe).collect();
-        *self.entries.lock().unwrap_or_else(PoisonError::into_inner) = entries;
+        let listing: Vec<_> = entries.iter().filter_map(describe).collect();
+        *lock(&self.entries) = entries;
         self.listing.send_if_modified(|before| std::mem::replace(before, listing) != *before);
     }
 
@@ -76,12 +81,25 @@ impl Catalog {
         self.listing.subscribe()
     }
 
+    pub fn cache(&self) -> &Cache {
+        &self.cache
+    }
+
+    /// A number that changes when the data set `name` does. It waits for no file.
+    pub fn edition(&self, name: &str) -> u64 {
+        let scan = lock(&self.entries).iter().find(|entry| entry.name == name).map_or(0, |entry| entry.scan);
+        let steps = self.listing.borrow().iter().find(|dataset| dataset.name == name).map_or(0, |found| found.steps);
+        scan << 24 | u64::from(steps)
+    }
+
     pub fn store(&self, name: &str) -> Result<Arc<Store>, StoreError> {
-        let entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
-        entries.iter().find(|entry| entry.name == name).map(|entry| entry.store.clone()).ok_or_else(|| {
+        let entries = lock(&self.entries);
+        let store = entries.iter().find(|entry| entry.name == name).map(|entry| entry.store.clone());
+        let missing = || {
             let names: Vec<_> = entries.iter().map(|entry| &entry.name).take(20).collect();
-            StoreError::Request(format!("there is no data set {name:?}. The server has {names:?}."))
-        })
+            Err(format!("there is no data set {name:?}. The server has {names:?}."))
+        };
+        store.unwrap_or_else(missing).map_err(StoreError::Request)
     }
 }
 
@@ -110,8 +128,11 @@ fn free_name<'a>(path: &Path, taken: impl IntoIterator<Item = &'a Entry> + Clone
     names.find(|name| taken.clone().into_iter().all(|entry| entry.name != *name)).unwrap_or_default()
 }
 
-fn describe(Entry { name, store }: &Entry) -> Dataset {
+fn describe(Entry { name, store, .. }: &Entry) -> Option<Dataset> {
+    let store = store.as_ref().ok()?;
     let fields = store.fields().iter().enumerate();
-    let fields = fields.map(|(number, field)| Field { name: field.name.clone(), range: store.range(number) }).collect();
-    Dataset { name: name.clone(), grid: *store.grid(), steps: store.steps() as u32, fields }
+    let fields =
+        fields.map(|(number, field)| Field { name: field.name.clone(), unit: None, range: store.range(number) });
+    let (grid, steps, bytes) = (*store.grid(), store.steps() as u32, store.bytes());
+    Some(Dataset { name: name.clone(), grid, unit: None, steps, fields: fields.collect(), bytes })
 }

@@ -1,182 +1,101 @@
-//! The work for one view, on rayon. It reports through a channel and stops when told to.
+//! What is computed for a client: a view's fronts, a histogram, or the step that playback will ask for next.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use isostream_extract::{ChunkKey, Drawn, EncodedBatch, Refiner, Request, Sink, Stop, Surface};
-use isostream_protocol::{Status, Subject, View};
-use isostream_store::{StoreError, suggest_iso};
-use tokio::sync::mpsc::UnboundedSender;
+use isostream_extract::{Drawn, Layer, Refiner, Request, Slice, Stop, Surface};
+use isostream_protocol::{Isosurface, Scale, ServerMessage, ShownSurface, Status, Subject, View, VolumeName};
+use isostream_store::{StoreError, Volume, suggest_iso};
+use tokio::sync::oneshot;
 
 use crate::catalog::Catalog;
-use crate::ledger::Ledger;
+use crate::work::{Entry, Outcome, Writer};
 
-/// From a job to its session, in the order in which the client must learn of it.
-pub(crate) enum Event {
-    Batch(EncodedBatch),
-    Front(Vec<ChunkKey>, Status),
-    Refused(String),
-    /// Always the last.
-    Finished(Refiner),
-}
-
-/// Tells a job to stop, at the latest when it is dropped.
-#[derive(Default)]
-pub(crate) struct Canceller(Arc<AtomicBool>);
-
-impl Canceller {
-    pub fn cancel(&self) {
-        self.0.store(true, Ordering::Relaxed);
+/// Writes the fronts of `view`, which must have passed its check.
+pub(crate) fn answer(catalog: &Catalog, view: &View, mut refiner: Refiner, writer: &Writer) -> Result<(), Stop> {
+    let (request, subject) = resolve(catalog, view)?;
+    let why_empty = request.layers.iter().find_map(|layer| layer.surface.why_empty());
+    let show = |drawn: Drawn, complete: bool, refiner: Refiner| {
+        tracing::debug!(complete, drawn.primitives, ?drawn.stages, "a front is ready");
+        let is_limited = complete && drawn.error_px > request.error_px;
+        let budget_notice = || format!("The budget of {} primitives limits the detail.", request.primitives);
+        let notice = why_empty.clone().or_else(|| is_limited.then(budget_notice));
+        let status = Status { sequence: 0, subject: subject.clone(), complete, error_px: drawn.error_px, notice };
+        writer.push(Entry::Front(Arc::new(Outcome { request: request.clone(), drawn, status, refiner })));
+    };
+    if view.coarse_first && request.layers.iter().any(|layer| layer.surface.why_empty().is_none()) {
+        show(refiner.rough(&request, writer)?, false, refiner.clone());
     }
-
-    pub fn is_cancelled(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-}
-
-impl Drop for Canceller {
-    fn drop(&mut self) {
-        self.cancel();
-    }
-}
-
-pub(crate) struct Job {
-    pub catalog: Arc<Catalog>,
-    pub sequence: u64,
-    pub view: View,
-    pub rough_first: bool,
-    pub ledger: Arc<Mutex<Ledger>>,
-    /// The queue needs no bound of its own, as the view's budget bounds what a job makes.
-    pub events: UnboundedSender<Event>,
-}
-
-struct Running {
-    job: Job,
-    cancelled: Arc<AtomicBool>,
-}
-
-impl Job {
-    pub fn spawn(self, mut refiner: Refiner) -> Canceller {
-        let canceller = Canceller::default();
-        let running = Running { job: self, cancelled: canceller.0.clone() };
-        rayon::spawn(move || {
-            match catch_unwind(AssertUnwindSafe(|| running.answer(&mut refiner))) {
-                Ok(Ok(()) | Err(Stop::Cancelled)) => {}
-                Ok(Err(Stop::Failed(error))) => running.emit(Event::Refused(error.to_string())),
-                Err(_) => {
-                    refiner = Refiner::default();
-                    running.emit(Event::Refused("the server failed on this view. Its log has the cause.".into()));
-                }
-            }
-            running.emit(Event::Finished(refiner));
-        });
-        canceller
-    }
-}
-
-impl Running {
-    fn answer(&self, refiner: &mut Refiner) -> Result<(), Stop> {
-        let (request, subject) = resolve(&self.job.catalog, &self.job.view)?;
-        let why_empty = request.surface.why_empty();
-        let show = |drawn: Drawn, complete: bool| {
-            let bytes_read = request.surface.volume().bytes_read();
-            tracing::debug!(complete, drawn.primitives, ?drawn.stages, bytes_read, "a front is ready");
-            let over_budget = complete && drawn.error_px > request.error_px;
-            let budget_notice = || format!("The budget of {} primitives limits the detail.", request.primitives);
-            let notice = why_empty.clone().or_else(|| over_budget.then(budget_notice));
-            let status = Status {
-                sequence: self.job.sequence,
-                subject: subject.clone(),
-                complete,
-                error_px: drawn.error_px,
-                notice,
-            };
-            self.emit(Event::Front(drawn.chunks, status));
-        };
-        if self.job.rough_first && why_empty.is_none() {
-            show(refiner.rough(&request, self)?, false);
-        }
-        show(refiner.refine(&request, self)?, true);
-        Ok(())
-    }
-
-    fn emit(&self, event: Event) {
-        if self.job.events.send(event).is_err() {
-            self.cancelled.store(true, Ordering::Relaxed);
-        }
-    }
-}
-
-impl Sink for Running {
-    fn claim(&self, key: ChunkKey) -> bool {
-        self.job.ledger.lock().unwrap_or_else(PoisonError::into_inner).claim(key)
-    }
-
-    fn start_over(&self) {
-        self.job.ledger.lock().unwrap_or_else(PoisonError::into_inner).start_over();
-    }
-
-    fn send(&self, batch: EncodedBatch) {
-        self.emit(Event::Batch(batch));
-    }
-
-    fn is_cancelled(&self) -> bool {
-        self.cancelled.load(Ordering::Relaxed)
-    }
+    show(refiner.refine(&request, writer)?, true, refiner);
+    Ok(())
 }
 
 fn resolve(catalog: &Catalog, view: &View) -> Result<(Request, Subject), StoreError> {
-    view.check().map_err(StoreError::Request)?;
     let (store, step) = (catalog.store(&view.dataset)?, view.step as usize);
     if step >= store.steps() {
         store.refresh()?;
     }
-    let volume = store.volume(store.field_number(Some(&view.field))?, step)?;
-    let iso = view.iso.map_or_else(|| suggest_iso(&volume), Ok)?;
-    let View { dataset, field, camera, error_px, method, budget, .. } = view.clone();
-    let request = Request {
-        surface: Surface::new(volume, iso),
-        camera,
-        error_px,
-        method,
-        primitives: budget.affordable_primitives(),
+    let volume = |field: &String| store.volume(store.field_number(Some(field))?, step);
+    let scale =
+        |field: &String, volume: &Volume| Scale { field: field.clone(), range: volume.range().unwrap_or_default() };
+    let (mut layers, mut surfaces) = (Vec::new(), Vec::new());
+    for Isosurface { field, iso, is_opaque, colour_by } in &view.surfaces {
+        let (contoured, colours) = (volume(field)?, colour_by.as_ref().map(volume).transpose()?);
+        let iso = iso.map_or_else(|| suggest_iso(&contoured), Ok)?;
+        let colouring = colour_by.as_ref().zip(colours.as_deref()).map(|(field, volume)| scale(field, volume));
+        surfaces.push(ShownSurface { field: field.clone(), iso, colouring });
+        layers.push(Layer { surface: Surface::new(contoured, iso), colour_by: colours, is_opaque: *is_opaque });
+    }
+    let sliced = view.slice.as_ref().map(|slice| volume(&slice.field).map(|volume| (slice, volume))).transpose()?;
+    let subject = Subject {
+        dataset: view.dataset.clone(),
+        step: view.step,
+        time: store.time(step),
+        surfaces,
+        slice: sliced.as_ref().map(|(slice, volume)| scale(&slice.field, volume)),
     };
-    Ok((request, Subject { dataset, field, step: view.step, time: store.time(step), iso }))
+    let View { clip, camera, error_px, method, backdrop, budget, .. } = *view;
+    let (slice, primitives) =
+        (sliced.map(|(slice, volume)| Slice::new(volume, &slice.plane)), budget.affordable_primitives());
+    Ok((Request { grid: *store.grid(), layers, slice, clip, camera, error_px, method, backdrop, primitives }, subject))
 }
 
-/// Fills the cache for the step that follows `view` when playing on from step `before`, and sends nothing.
+/// Fills the cache for the step that follows `view` when playing on from step `before`.
+///
+/// A failure is reported if the client does ask for that step.
 pub(crate) fn read_ahead(
-    catalog: Arc<Catalog>,
+    catalog: &Catalog,
     mut view: View,
     before: u32,
     mut refiner: Refiner,
-) -> Option<Canceller> {
-    struct Nowhere(Arc<AtomicBool>);
-    impl Sink for Nowhere {
-        fn claim(&self, _: ChunkKey) -> bool {
-            false
-        }
-        fn send(&self, _: EncodedBatch) {}
-        fn is_cancelled(&self) -> bool {
-            self.0.load(Ordering::Relaxed)
-        }
+    writer: &Writer,
+) -> Result<(), Stop> {
+    if let Some(step) = next_step(before, view.step, catalog.store(&view.dataset)?.steps() as u32) {
+        view.step = step;
+        refiner.refine(&resolve(catalog, &view)?.0, writer)?;
     }
-    view.step = next_step(before, view.step, catalog.store(&view.dataset).ok()?.steps() as u32)?;
-    let canceller = Canceller::default();
-    let sink = Nowhere(canceller.0.clone());
-    rayon::spawn(move || {
-        // A failure is reported if the client does ask for this step.
-        let warm = || refiner.refine(&resolve(&catalog, &view)?.0, &sink);
-        drop(catch_unwind(AssertUnwindSafe(warm)));
-    });
-    Some(canceller)
+    Ok(())
 }
 
 /// The step after `now`, if going from `before` to it was one step in either direction, around the ends too.
 fn next_step(before: u32, now: u32, steps: u32) -> Option<u32> {
     let stride = [1, steps - 1].into_iter().find(|stride| (before + stride) % steps == now)?;
     Some((now + stride) % steps).filter(|&next| next != now)
+}
+
+/// Starts on the answer to a wish for the histogram of `volume`.
+pub(crate) fn histogram(catalog: Arc<Catalog>, volume: VolumeName) -> oneshot::Receiver<ServerMessage> {
+    let (sender, receiver) = oneshot::channel();
+    rayon::spawn(move || {
+        let count = || {
+            let store = catalog.store(&volume.dataset)?;
+            isostream_store::histogram(&*store.volume(store.field_number(Some(&volume.field))?, volume.step as usize)?)
+        };
+        // A view of the same volume names the cause of a failure.
+        let histogram = catch_unwind(AssertUnwindSafe(count)).ok().and_then(Result::ok).flatten();
+        sender.send(ServerMessage::Histogram { volume, histogram }).ok();
+    });
+    receiver
 }
 
 #[cfg(test)]

@@ -6,16 +6,14 @@ use isostream_extract::ChunkKey;
 use isostream_protocol::Shown;
 use rustc_hash::FxHashMap;
 
-/// The most that a client may ask to hold, which bounds the size of this record.
-const MOST_BYTES: u64 = 4 << 30;
 /// What a chunk costs beside its geometry, on either side.
-const CHUNK_BYTES: u64 = 64;
+const CHUNK_BYTES: u64 = 96;
 
 struct Held {
     keys: Vec<ChunkKey>,
     bytes: u64,
-    /// One bit a chunk, or empty if none is drawn.
-    shown: Vec<u8>,
+    /// The part of the view that draws it, and one bit a chunk. Both are empty if none is drawn.
+    shown: (u8, Vec<u8>),
     /// The last attempt that needed it.
     used: u64,
 }
@@ -25,8 +23,6 @@ pub(crate) struct Ledger {
     batches: BTreeMap<u64, Held>,
     /// Each chunk's batch and place in it.
     chunks: FxHashMap<ChunkKey, (u64, usize)>,
-    /// The chunks on their way, each with the last attempt that needed it.
-    claimed: FxHashMap<ChunkKey, u64>,
     /// Counts the attempts at views. One view takes several if it runs over its budget.
     attempt: u64,
     next_batch: u64,
@@ -35,15 +31,14 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    /// Starts a view. What the last one claimed and did not send can be claimed again.
+    /// Starts a view.
     pub fn begin_view(&mut self, budget: u64) {
-        self.claimed.clear();
-        (self.attempt, self.budget) = (self.attempt + 1, budget.min(MOST_BYTES));
-        let shown = || self.batches.iter().filter(|(_, held)| !held.shown.is_empty());
+        (self.attempt, self.budget) = (self.attempt + 1, budget);
+        let shown = || self.batches.iter().filter(|(_, held)| !held.shown.1.is_empty());
         if shown().map(|(_, held)| held.bytes).sum::<u64>() > self.budget * 3 / 4 {
             // Batches are dropped whole. Forgetting those that are mostly unused packs their chunks anew.
             for (&id, held) in shown() {
-                if 2 * held.shown.iter().map(|byte| byte.count_ones() as usize).sum::<usize>() < held.keys.len() {
+                if 2 * held.shown.1.iter().map(|byte| byte.count_ones() as usize).sum::<usize>() < held.keys.len() {
                     forget(&mut self.chunks, id, &held.keys);
                 }
             }
@@ -55,40 +50,59 @@ impl Ledger {
         self.attempt += 1;
     }
 
-    /// Returns true if the client lacks `key` and it is not on its way. Its batch is kept for this attempt.
-    pub fn claim(&mut self, key: ChunkKey) -> bool {
-        match self.chunks.get(&key).and_then(|(id, _)| self.batches.get_mut(id)) {
-            Some(held) => {
-                held.used = self.attempt;
-                false
-            }
-            None => self.claimed.insert(key, self.attempt).is_none(),
-        }
+    /// Whether the client holds `key`. If so, its batch is kept for this attempt.
+    pub fn keep(&mut self, key: ChunkKey) -> bool {
+        self.chunks
+            .get(&key)
+            .and_then(|(id, _)| self.batches.get_mut(id))
+            .map(|held| held.used = self.attempt)
+            .is_some()
+    }
+
+    /// Judges by a sample of `keys`.
+    pub fn lacks_most_of(&self, keys: &[ChunkKey]) -> bool {
+        let sample = keys.iter().step_by(keys.len() / 16 + 1);
+        2 * sample.clone().filter(|key| self.chunks.contains_key(key)).count() <= sample.len()
     }
 
     /// Notes a batch that is being sent, and returns its id.
     pub fn record(&mut self, keys: Vec<ChunkKey>, decoded_bytes: u64) -> u64 {
         let (id, bytes) = (self.next_batch, decoded_bytes + CHUNK_BYTES * keys.len() as u64);
         self.chunks.extend(keys.iter().enumerate().map(|(place, &key)| (key, (id, place))));
-        let used = keys.iter().filter_map(|key| self.claimed.remove(key)).max().unwrap_or(self.attempt);
-        self.batches.insert(id, Held { keys, bytes, shown: Vec::new(), used });
+        self.batches.insert(id, Held { keys, bytes, shown: Default::default(), used: self.attempt });
         (self.next_batch, self.bytes) = (id + 1, self.bytes + bytes);
         id
     }
 
-    /// Makes `keys`, all held, the chunks that are drawn. Returns the batches whose part changes.
-    pub fn show(&mut self, keys: &[ChunkKey]) -> Vec<Shown> {
-        let mut wanted: FxHashMap<u64, Vec<u8>> = FxHashMap::default();
-        for &(id, place) in keys.iter().filter_map(|key| self.chunks.get(key)) {
-            let bits = wanted.entry(id).or_default();
-            bits.resize(bits.len().max(place / 8 + 1), 0);
-            bits[place / 8] |= 1 << (place % 8);
+    /// Makes the chunks of `parts` those that are drawn, and returns the batches whose share changes.
+    ///
+    /// If the client lacks any, it returns those for each part, and keeps the others until they have come.
+    pub fn show(&mut self, parts: &[Vec<ChunkKey>]) -> Result<Vec<Shown>, Vec<Vec<ChunkKey>>> {
+        let (mut wanted, mut lacking) = (FxHashMap::<u64, (u8, Vec<u8>)>::default(), vec![Vec::new(); parts.len()]);
+        for (part, keys) in (0..).zip(parts) {
+            for key in keys {
+                let Some(&(id, place)) = self.chunks.get(key) else {
+                    lacking[usize::from(part)].push(*key);
+                    continue;
+                };
+                let (_, bits) = wanted.entry(id).or_insert((part, Vec::new()));
+                bits.resize(bits.len().max(place / 8 + 1), 0);
+                bits[place / 8] |= 1 << (place % 8);
+            }
+        }
+        self.batches
+            .iter_mut()
+            .filter(|(id, _)| wanted.contains_key(id))
+            .for_each(|(_, held)| held.used = self.attempt);
+        if lacking.iter().any(|keys| !keys.is_empty()) {
+            lacking.iter_mut().for_each(|keys| keys.sort_unstable());
+            return Err(lacking);
         }
         let change = |(&id, held): (&u64, &mut Held)| {
             let before = std::mem::replace(&mut held.shown, wanted.remove(&id).unwrap_or_default());
-            (before != held.shown).then(|| Shown { batch: id, chunks: held.shown.clone() })
+            (before != held.shown).then(|| Shown { batch: id, surface: held.shown.0, chunks: held.shown.1.clone() })
         };
-        self.batches.iter_mut().filter_map(change).collect()
+        Ok(self.batches.iter_mut().filter_map(change).collect())
     }
 
     /// Drops the longest unused batches until the rest fit the budget. None is drawn or needed by this view.
@@ -96,7 +110,7 @@ impl Ledger {
         if self.bytes <= self.budget {
             return Vec::new();
         }
-        let spare = self.batches.iter().filter(|(_, held)| held.shown.is_empty() && held.used < self.attempt);
+        let spare = self.batches.iter().filter(|(_, held)| held.shown.1.is_empty() && held.used < self.attempt);
         let mut spare: Vec<_> = spare.map(|(&id, held)| (held.used, id)).collect();
         spare.sort_unstable();
         let drop_one = |(_, id)| {

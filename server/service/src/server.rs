@@ -1,126 +1,165 @@
-//! Listening, and letting in only those who have the token.
+//! Listening, bounded handshakes, and an orderly end.
 
-use std::io;
+use std::collections::VecDeque;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
-use axum::extract::ws::rejection::WebSocketUpgradeRejection;
-use axum::extract::{Query, State, WebSocketUpgrade};
-use axum::http::StatusCode;
-use axum::response::{IntoResponse, Response};
-use axum::routing::get;
-use axum::serve::ListenerExt;
-use isostream_protocol::limits;
-use isostream_store::{Cache, StoreError};
-use subtle::ConstantTimeEq;
+use axum::{Extension, Router};
+use hyper_util::rt::TokioIo;
+use hyper_util::service::TowerToHyperService;
+use isostream_store::Cache;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio::sync::{Semaphore, watch};
+use tokio::task::JoinHandle;
+use tokio_rustls::TlsAcceptor;
 
 use crate::catalog::Catalog;
-use crate::session;
+use crate::metrics::Metrics;
+use crate::session::Sessions;
+use crate::work::Board;
+use crate::{Config, Limits, ServiceError, TlsFiles, Tokens, routes};
 
 /// How often the stores are checked for new steps, and the folders for new stores.
 const RESCAN_INTERVAL: Duration = Duration::from_millis(500);
+/// The most sockets that have not shown a token yet. One more closes the oldest, so idlers lock nobody out.
+const HANDSHAKES: usize = 256;
+/// The most bytes of a request's head.
+const HEAD_BYTES: usize = 16 << 10;
 
-/// What to serve, and where.
-#[derive(Clone, Debug)]
-pub struct Config {
-    /// Stores, or folders of them.
-    pub paths: Vec<PathBuf>,
-    /// A host and port. Port 0 picks a free one.
-    pub listen: String,
-    /// The one budget for bricks and chunks, over all data sets and users.
-    pub cache_bytes: u64,
-}
-
-/// Why a server cannot start or go on.
-#[derive(Debug, thiserror::Error)]
-pub enum ServiceError {
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error("cannot listen on {address}: {cause}. Choose another address with --listen; port 0 picks a free port.")]
-    Listen { address: String, cause: io::Error },
-    #[error("the server cannot run: {0}")]
-    System(#[from] io::Error),
+/// What all connections have in common.
+pub(crate) struct Shared {
+    pub tokens: Tokens,
+    pub origins: Vec<String>,
+    pub limits: Limits,
+    pub catalog: Arc<Catalog>,
+    pub board: Board,
+    pub sessions: Sessions,
+    pub metrics: Metrics,
+    /// One permit for each WebSocket.
+    pub places: Arc<Semaphore>,
+    pub is_stopping: watch::Sender<bool>,
 }
 
 /// A server that has its port, and has not begun to answer.
 pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
+    tls: Option<TlsAcceptor>,
     shared: Arc<Shared>,
 }
 
-struct Shared {
-    token: String,
-    catalog: Arc<Catalog>,
+/// Ends a server from another thread.
+#[derive(Clone)]
+pub struct Stopper(watch::Sender<bool>);
+
+impl Stopper {
+    /// Closes the port, lets the views in progress finish, and tells the clients to come back.
+    pub fn stop(&self) {
+        self.0.send_replace(true);
+    }
 }
 
 impl Server {
-    /// Opens the stores, takes the port, and draws a token.
+    /// Opens the stores and takes the port.
     pub fn bind(config: Config) -> Result<Self, ServiceError> {
-        let catalog = Arc::new(Catalog::open(config.paths, Cache::new(config.cache_bytes))?);
-        let listener = TcpListener::bind(&config.listen);
-        let listener = listener.map_err(|cause| ServiceError::Listen { address: config.listen, cause })?;
+        let Config { paths, listen, cache_bytes, tokens, tls, origins, limits } = config;
+        let tls = tls.as_ref().map(TlsFiles::acceptor).transpose()?;
+        let catalog = Arc::new(Catalog::open(paths, Cache::new(cache_bytes))?);
+        let listener = TcpListener::bind(&listen).map_err(|cause| ServiceError::Listen { address: listen, cause })?;
         listener.set_nonblocking(true)?;
-        let (address, mut random) = (listener.local_addr()?, [0; 16]);
-        if !address.ip().is_loopback() {
-            tracing::warn!("listening beyond loopback without encryption: the token and the data can be overheard");
+        let address = listener.local_addr()?;
+        if !address.ip().is_loopback() && tls.is_none() {
+            tracing::warn!("listening beyond loopback without TLS: the token and the data can be overheard");
         }
-        getrandom::fill(&mut random).map_err(|cause| io::Error::other(format!("no random numbers: {cause}")))?;
-        let token = format!("{:032x}", u128::from_le_bytes(random));
-        Ok(Self { listener, address, shared: Arc::new(Shared { token, catalog }) })
+        let (places, (board, sessions, metrics, is_stopping)) =
+            (Arc::new(Semaphore::new(limits.connections as usize)), Default::default());
+        let shared = Shared { tokens, origins, limits, catalog, board, sessions, metrics, places, is_stopping };
+        Ok(Self { listener, address, tls, shared: Arc::new(shared) })
     }
 
-    /// The URL that a client on this host connects to, token included.
-    pub fn url(&self) -> String {
+    /// The address that a client on this host connects to.
+    pub fn address(&self) -> SocketAddr {
         let mut address = self.address;
         if address.ip().is_unspecified() {
             address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
         }
-        format!("ws://{address}/?token={}", self.shared.token)
+        address
     }
 
-    /// Serves until the process ends.
+    /// That address as a URL, token included.
+    pub fn url(&self) -> String {
+        let scheme = if self.tls.is_some() { "wss" } else { "ws" };
+        format!("{scheme}://{}/?token={}", self.address(), self.shared.tokens.first())
+    }
+
+    pub fn stopper(&self) -> Stopper {
+        Stopper(self.shared.is_stopping.clone())
+    }
+
+    /// Serves until it is stopped.
     pub fn run(self) -> Result<(), ServiceError> {
-        let catalog = Arc::downgrade(&self.shared.catalog);
+        let shared = Arc::downgrade(&self.shared);
         std::thread::Builder::new().name("rescan".into()).spawn(move || {
-            while let Some(catalog) = catalog.upgrade() {
+            while let Some(shared) = shared.upgrade() {
                 std::thread::sleep(RESCAN_INTERVAL);
-                catalog.rescan();
+                shared.catalog.rescan();
+                shared.board.sweep();
             }
         })?;
-        let routes = Router::new().route("/", get(upgrade)).with_state(self.shared);
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        runtime.block_on(async {
-            let listener = tokio::net::TcpListener::from_std(self.listener)?.tap_io(|stream| {
-                if let Err(cause) = stream.set_nodelay(true) {
-                    tracing::debug!("cannot set TCP_NODELAY: {cause}");
+        let threads = (rayon::current_num_threads() / 4).clamp(1, 8);
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).enable_all().build()?;
+        runtime.block_on(self.accept())
+    }
+
+    async fn accept(self) -> Result<(), ServiceError> {
+        let Self { listener, tls, shared, .. } = self;
+        let (listener, routes) = (tokio::net::TcpListener::from_std(listener)?, routes::all(shared.clone()));
+        let (mut is_stopping, mut handshakes) = (shared.is_stopping.subscribe(), VecDeque::<JoinHandle<_>>::new());
+        loop {
+            let accepted = tokio::select! {
+                accepted = listener.accept() => accepted,
+                _ = is_stopping.wait_for(|&is_stopping| is_stopping) => break,
+            };
+            handshakes.retain(|handshake| !handshake.is_finished());
+            if accepted.is_err() || handshakes.len() >= HANDSHAKES {
+                handshakes.pop_front().inspect(JoinHandle::abort);
+            }
+            match accepted {
+                Ok((stream, peer)) => {
+                    let handshake = shake_hands(stream, tls.clone(), routes.clone().layer(Extension(peer)));
+                    handshakes.push_back(tokio::spawn(tokio::time::timeout(shared.limits.handshake, handshake)));
                 }
-            });
-            Ok(axum::serve(listener, routes).await?)
-        })
+                Err(cause) => {
+                    tracing::warn!(%cause, "cannot accept a connection");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                }
+            }
+        }
+        drop(listener);
+        tracing::debug!(connections = shared.metrics.connections.get(), "draining");
+        // Each connection ends itself by the deadline. The second after it is for its goodbye.
+        let all_ended = shared.places.acquire_many(shared.limits.connections);
+        tokio::time::timeout(shared.limits.drain + Duration::from_secs(1), all_ended).await.ok();
+        Ok(())
     }
 }
 
-#[derive(serde::Deserialize)]
-struct Credentials {
-    #[serde(default)]
-    token: String,
-}
-
-async fn upgrade(
-    State(shared): State<Arc<Shared>>,
-    Query(credentials): Query<Credentials>,
-    socket: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
-) -> Response {
-    if !bool::from(credentials.token.as_bytes().ct_eq(shared.token.as_bytes())) {
-        return (StatusCode::UNAUTHORIZED, "The token is missing or wrong.\n").into_response();
+/// Answers requests until the peer leaves, or a WebSocket takes the stream over.
+async fn shake_hands(stream: TcpStream, tls: Option<TlsAcceptor>, routes: Router) {
+    async fn answer(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, routes: Router) {
+        let mut http = hyper::server::conn::http1::Builder::new();
+        let requests =
+            http.max_buf_size(HEAD_BYTES).serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes));
+        requests.with_upgrades().await.ok();
     }
-    let Ok(socket) = socket else {
-        return (StatusCode::UPGRADE_REQUIRED, "Open this URL with `isostream view`.\n").into_response();
-    };
-    let socket = socket.max_message_size(limits::CLIENT_MESSAGE_BYTES).max_frame_size(limits::CLIENT_MESSAGE_BYTES);
-    socket.read_buffer_size(4096).on_upgrade(move |socket| session::run(socket, shared.catalog.clone()))
+    stream.set_nodelay(true).ok();
+    match tls {
+        None => answer(stream, routes).await,
+        Some(tls) => match tls.accept(stream).await {
+            Ok(stream) => answer(stream, routes).await,
+            Err(cause) => tracing::debug!(%cause, "a TLS handshake failed"),
+        },
+    }
 }

@@ -1,212 +1,147 @@
-//! One client's connection: the handshake, then its newest view at all times, within its credit.
+//! Named sessions: who is there, who presents, and where each points.
+//!
+//! A session is one value that its members watch. Each is sent only its newest state, so none waits for another.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
-use axum::extract::ws::{self, WebSocket};
-use isostream_extract::Refiner;
-use isostream_protocol::{ClientMessage, FrontChange, Message, OLDEST_VERSION, ServerMessage, Subject, VERSION, View};
-use tokio::sync::mpsc::{self, UnboundedSender};
+use isostream_protocol::{ClientMessage, Member, Presentation, ServerMessage, limits};
+use tokio::sync::watch;
+use tokio::time::Instant;
 
-use crate::catalog::Catalog;
-use crate::job::{self, Canceller, Event, Job};
-use crate::ledger::Ledger;
+use crate::lock;
+use crate::tokens::Rights;
 
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-/// When a moving camera has cancelled every view for this long, the next one is allowed to finish.
-const STARVATION: Duration = Duration::from_millis(200);
+/// The least time between two updates to one member.
+const UPDATE_INTERVAL: Duration = Duration::from_millis(25);
 
-/// Why a session ends.
-enum End {
-    Closed,
-    /// The client broke the protocol, and is told so.
-    Fault(String),
+#[derive(Clone, Default)]
+struct State {
+    joined: u64,
+    /// Longest there first.
+    members: Arc<Vec<Member>>,
+    presenter: Option<u64>,
+    /// It outlasts the presenter.
+    presented: Option<Arc<Presentation>>,
+    pointers: Vec<(u64, [f64; 3])>,
 }
 
-pub(crate) async fn run(mut socket: WebSocket, catalog: Arc<Catalog>) {
-    let (Err(end) | Ok(end)) = async {
-        greet(&mut socket).await?;
-        serve(&mut socket, catalog).await
+impl State {
+    /// Without a presenter, the member who has been there longest and may present takes over.
+    fn fill_the_role(&mut self) {
+        self.presenter =
+            self.presenter.or(self.members.iter().find(|member| member.may_present).map(|member| member.id));
     }
-    .await;
-    if let End::Fault(reason) = end {
-        tracing::debug!("ending a session: {}", reason.escape_debug());
-        if send(&mut socket, &ServerMessage::Goodbye { reason }).await.is_ok() {
-            socket.send(ws::Message::Close(None)).await.ok();
+}
+
+/// All sessions of a server. One lasts for as long as it has a member.
+#[derive(Default)]
+pub(crate) struct Sessions(Mutex<HashMap<String, Weak<watch::Sender<State>>>>);
+
+impl Sessions {
+    /// Enters the session called `session`, or says why not.
+    pub fn join(&self, session: &str, name: &str, rights: &Rights) -> Result<Membership, String> {
+        let is_name = |text: &str| {
+            (1..=limits::NAME_CHARACTERS).contains(&text.trim().chars().count()) && !text.contains(char::is_control)
+        };
+        if !(is_name(session) && is_name(name)) {
+            return Err(format!(
+                "a session's or a member's name must be 1 to {} printable characters",
+                limits::NAME_CHARACTERS
+            ));
         }
-    }
-}
-
-async fn greet(socket: &mut WebSocket) -> Result<(), End> {
-    let hello = tokio::time::timeout(HANDSHAKE_TIMEOUT, receive(socket)).await;
-    let ClientMessage::Hello { oldest, newest } = hello.map_err(|_| End::Fault("no hello came in time".into()))??
-    else {
-        return Err(End::Fault("the first message must be a hello".into()));
-    };
-    let version = newest.min(VERSION);
-    if version < oldest.max(OLDEST_VERSION) {
-        return Err(End::Fault(format!(
-            "the client speaks protocol versions {oldest} to {newest}, and the server {OLDEST_VERSION} to {VERSION}. \
-             Update the older of the two."
-        )));
-    }
-    send(socket, &ServerMessage::Welcome { version }).await.map(drop)
-}
-
-async fn receive(socket: &mut WebSocket) -> Result<ClientMessage, End> {
-    loop {
-        match socket.recv().await {
-            Some(Ok(ws::Message::Binary(bytes))) => {
-                return ClientMessage::decode(&bytes).map_err(|e| End::Fault(e.to_string()));
-            }
-            Some(Ok(ws::Message::Text(_))) => return Err(End::Fault("messages must be binary".into())),
-            Some(Ok(ws::Message::Ping(_) | ws::Message::Pong(_))) => {}
-            Some(Err(cause)) => return Err(End::Fault(cause.to_string())),
-            Some(Ok(ws::Message::Close(_))) | None => return Err(End::Closed),
+        let mut sessions = lock(&self.0);
+        sessions.retain(|_, session| session.strong_count() > 0);
+        let state = sessions.get(session).and_then(Weak::upgrade).unwrap_or_default();
+        sessions.insert(session.into(), Arc::downgrade(&state));
+        if state.borrow().members.len() >= limits::MEMBERS {
+            return Err(format!("the session is at its limit of {} members", limits::MEMBERS));
         }
+        let (changes, id) = (state.subscribe(), state.borrow().joined + 1);
+        state.send_modify(|state| {
+            let member = Member { id, name: name.trim().into(), may_present: *rights != Rights::ViewOnly };
+            Arc::make_mut(&mut state.members).push(member);
+            state.joined = id;
+            state.fill_the_role();
+        });
+        Ok(Membership { id, state, changes, told: State::default(), told_at: Instant::now() - UPDATE_INTERVAL })
     }
 }
 
-/// Returns the message's size.
-async fn send(socket: &mut WebSocket, message: &ServerMessage) -> Result<usize, End> {
-    let bytes = message.encode();
-    let length = bytes.len();
-    socket.send(ws::Message::Binary(bytes.into())).await.map(|()| length).map_err(|_| End::Closed)
+/// One connection's place in a session. Dropping it leaves.
+pub(crate) struct Membership {
+    id: u64,
+    state: Arc<watch::Sender<State>>,
+    changes: watch::Receiver<State>,
+    told: State,
+    told_at: Instant,
 }
 
-async fn serve(socket: &mut WebSocket, catalog: Arc<Catalog>) -> Result<End, End> {
-    let (mut listing, (events, mut inbox)) = (catalog.watch(), mpsc::unbounded_channel());
-    let (mut session, mut credit) = (Session::new(catalog, events), 0i64);
-    listing.mark_changed();
-    loop {
-        let messages = tokio::select! {
-            biased;
-            Ok(()) = listing.changed() => vec![ServerMessage::Catalog(listing.borrow_and_update().clone())],
-            message = receive(socket) => {
-                match message? {
-                    ClientMessage::View { sequence, view } => session.replace_view(sequence, *view),
-                    ClientMessage::Credit { bytes } => credit = credit.saturating_add_unsigned(bytes),
-                    ClientMessage::Hello { .. } => return Ok(End::Fault("a second hello came".into())),
+impl Membership {
+    pub fn greeting(&self, rights: &Rights) -> ServerMessage {
+        let view_only_token = match rights {
+            Rights::Full { view_only_token } => Some(view_only_token.clone()),
+            Rights::ViewOnly => None,
+        };
+        ServerMessage::Joined { you: self.id, view_only_token }
+    }
+
+    /// Carries out a message about the session. Steering by any but the presenter is ignored, as the role may just
+    /// have moved on.
+    pub fn act(&self, message: ClientMessage) -> Result<(), String> {
+        if matches!(message, ClientMessage::Point(Some(at)) if !at.iter().all(|part| part.is_finite())) {
+            return Err("a pointer must be three finite numbers".into());
+        }
+        self.state.send_if_modified(|state| {
+            let presents = state.presenter == Some(self.id);
+            match message {
+                ClientMessage::Present(presentation) if presents => state.presented = Some(presentation.into()),
+                ClientMessage::HandOver { to }
+                    if presents && state.members.iter().any(|member| member.id == to && member.may_present) =>
+                {
+                    state.presenter = Some(to);
                 }
-                continue;
+                ClientMessage::Point(at) => {
+                    state.pointers.retain(|&(id, _)| id != self.id);
+                    state.pointers.extend(at.map(|at| (self.id, at)));
+                }
+                _ => return false,
             }
-            // Without credit, batches wait here, where a newer view can still drop them.
-            Some(event) = inbox.recv(), if credit > 0 || session.is_discarding() => session.translate(event),
-        };
-        for message in messages {
-            let bytes = send(socket, &message).await?;
-            credit -= if matches!(message, ServerMessage::Batch { .. }) { bytes as i64 } else { 0 };
+            true
+        });
+        Ok(())
+    }
+
+    /// Waits for a change, and returns what the member has not been told yet.
+    pub async fn news(&mut self) -> Vec<ServerMessage> {
+        tokio::time::sleep_until(self.told_at + UPDATE_INTERVAL).await;
+        // The sender lives as long as this does.
+        self.changes.changed().await.ok();
+        let mut now = self.changes.borrow_and_update().clone();
+        now.pointers.retain(|&(id, _)| id != self.id);
+        let mut news = Vec::new();
+        if (&now.members, now.presenter) != (&self.told.members, self.told.presenter) {
+            news.push(ServerMessage::Members { members: now.members.to_vec(), presenter: now.presenter });
         }
+        if now.presented != self.told.presented && now.presenter != Some(self.id) {
+            news.extend(now.presented.as_deref().cloned().map(Box::new).map(ServerMessage::Presented));
+        }
+        if now.pointers != self.told.pointers {
+            news.push(ServerMessage::Pointers(now.pointers.clone()));
+        }
+        (self.told, self.told_at) = (now, Instant::now());
+        news
     }
 }
 
-/// The view that a job is working on.
-struct Active {
-    sequence: u64,
-    view: View,
-    canceller: Canceller,
-    /// It is not cancelled before its rough front, so that dragging the isovalue shows something.
-    owes_rough: bool,
-    /// It is not cancelled for a mere move of the camera.
-    must_finish: bool,
-}
-
-/// Which view is worked on, and what the client has. No I/O.
-struct Session {
-    catalog: Arc<Catalog>,
-    events: UnboundedSender<Event>,
-    ledger: Arc<Mutex<Ledger>>,
-    /// The job has it while one is active.
-    refiner: Refiner,
-    active: Option<Active>,
-    waiting: Option<(u64, View)>,
-    /// What the client draws, and the step that it drew before that.
-    shown: Option<Subject>,
-    step_before: Option<u32>,
-    reading_ahead: Option<Canceller>,
-    starving_since: Option<Instant>,
-}
-
-impl Session {
-    fn new(catalog: Arc<Catalog>, events: UnboundedSender<Event>) -> Self {
-        let (ledger, refiner, active, waiting, shown, step_before, reading_ahead, starving_since) = Default::default();
-        Self { catalog, events, ledger, refiner, active, waiting, shown, step_before, reading_ahead, starving_since }
-    }
-
-    fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn is_discarding(&self) -> bool {
-        self.active.as_ref().is_some_and(|active| active.canceller.is_cancelled())
-    }
-
-    fn replace_view(&mut self, sequence: u64, view: View) {
-        (self.waiting, self.reading_ahead) = (Some((sequence, view)), None);
-        self.advance();
-    }
-
-    /// Starts the waiting view, or cancels the job that stands in its way.
-    fn advance(&mut self) {
-        if let (Some(active), Some((_, view))) = (&self.active, &self.waiting) {
-            let surface = |view: &View| (view.dataset.clone(), view.field.clone(), view.step, view.iso);
-            if !(active.owes_rough || active.must_finish && surface(view) == surface(&active.view)) {
-                active.canceller.cancel();
-                self.starving_since.get_or_insert_with(Instant::now);
-            }
-        } else if let Some((sequence, view)) = self.waiting.take() {
-            let is_shown = self.shown.as_ref().is_some_and(|shown| {
-                (&shown.dataset, &shown.field, shown.step) == (&view.dataset, &view.field, view.step)
-                    && view.iso.is_none_or(|iso| iso == shown.iso)
-            });
-            let (rough_first, must_finish) =
-                (view.coarse_first && !is_shown, self.starving_since.is_some_and(|t| t.elapsed() > STARVATION));
-            self.ledger().begin_view(view.budget.bytes);
-            let (catalog, ledger, events) = (self.catalog.clone(), self.ledger.clone(), self.events.clone());
-            let job = Job { catalog, sequence, view: view.clone(), rough_first, ledger, events };
-            let canceller = job.spawn(std::mem::take(&mut self.refiner));
-            self.active = Some(Active { sequence, view, canceller, owes_rough: rough_first, must_finish });
-        }
-    }
-
-    /// The messages for an event of the active job.
-    fn translate(&mut self, event: Event) -> Vec<ServerMessage> {
-        let message = match event {
-            Event::Finished(refiner) => {
-                self.finish(refiner);
-                return Vec::new();
-            }
-            _ if self.is_discarding() => return Vec::new(),
-            Event::Batch(encoded) => ServerMessage::Batch {
-                id: self.ledger().record(encoded.keys, encoded.decoded_bytes),
-                batch: encoded.batch,
-            },
-            Event::Front(keys, status) => {
-                let shown = self.ledger().show(&keys);
-                let before = self.shown.replace(status.subject.clone());
-                self.step_before =
-                    before.map(|before| before.step).filter(|&step| step != status.subject.step).or(self.step_before);
-                self.starving_since = None;
-                self.active.iter_mut().for_each(|active| active.owes_rough = false);
-                ServerMessage::Front(Box::new(FrontChange { shown, status }))
-            }
-            Event::Refused(reason) => {
-                ServerMessage::Refused { sequence: self.active.as_ref().map_or(0, |active| active.sequence), reason }
-            }
-        };
-        let batches = self.ledger().evict();
-        self.advance();
-        [Some(message), (!batches.is_empty()).then_some(ServerMessage::Evict { batches })]
-            .into_iter()
-            .flatten()
-            .collect()
-    }
-
-    fn finish(&mut self, refiner: Refiner) {
-        if let (Some(active), Some(before), None) = (self.active.take(), self.step_before.take(), &self.waiting) {
-            self.reading_ahead = job::read_ahead(self.catalog.clone(), active.view, before, refiner.clone());
-        }
-        self.refiner = refiner;
-        self.advance();
+impl Drop for Membership {
+    fn drop(&mut self) {
+        self.state.send_modify(|state| {
+            Arc::make_mut(&mut state.members).retain(|member| member.id != self.id);
+            state.pointers.retain(|&(id, _)| id != self.id);
+            state.presenter.take_if(|&mut id| id == self.id);
+            state.fill_the_role();
+        });
     }
 }

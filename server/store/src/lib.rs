@@ -28,7 +28,7 @@ use std::path::Path;
 pub use cache::{Cache, Weigh};
 pub use error::StoreError;
 pub use export::{export, write_atomically};
-pub use histogram::suggest_iso;
+pub use histogram::{histogram, suggest_iso};
 pub use manifest::{FORMAT_VERSION, FieldSpec};
 pub use natural::natural_order;
 pub use pyramid::{BRICK_CELLS, BRICK_SIDE, BrickId, Pyramid};

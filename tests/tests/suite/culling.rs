@@ -13,7 +13,7 @@ use isostream_tests::{Fixture, seeded};
 use proptest::prelude::*;
 
 fn request(surface: Surface, camera: Camera) -> Request {
-    Request { surface, camera, error_px: 1.0, method: Method::Sage, primitives: 10_000_000 }
+    Request::of(surface, camera)
 }
 
 fn geometry(refiner: &mut Refiner, request: &Request) -> Geometry {
@@ -137,7 +137,7 @@ fn the_front_does_not_depend_on_the_number_of_threads() {
     let chunks = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         let drawn = pool.install(|| Refiner::default().refine(&request, &Receiver::default())).unwrap();
-        drawn.chunks.into_iter().collect::<HashSet<_>>()
+        drawn.parts.into_iter().flatten().collect::<HashSet<_>>()
     };
     assert!(chunks(1) == chunks(3));
 }
@@ -161,7 +161,7 @@ fn the_rough_front_reads_a_small_part_of_the_store() {
     let grid = Grid::unit([257; 3]);
     let fixture = Fixture::new(grid, SampleType::U8, tangle(4, 60.0, 4.0));
     let request = request(Surface::new(fixture.volume(), 128.5), Camera::fitting(&grid, 30.0, [1280, 720]));
-    assert_eq!(request.surface.volume().bytes_read(), 0);
+    assert_eq!(request.layers[0].surface.volume().bytes_read(), 0);
     assert!(Refiner::default().rough(&request, &Receiver::default()).unwrap().primitives > 1000);
-    assert!(request.surface.volume().bytes_read() < fixture.store().bytes() / 20);
+    assert!(request.layers[0].surface.volume().bytes_read() < fixture.store().bytes() / 20);
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use glam::{DVec3, UVec3, Vec3};
 use isostream_extract::{Surface, front_within, mesh_of};
 use isostream_protocol::chunk::Triangulator;
-use isostream_protocol::{Message, ServerMessage};
+use isostream_protocol::{Message, Payload, ServerMessage};
 use isostream_store::{BrickId, Cache, Store, export};
 
 fn frozen(name: &str) -> PathBuf {
@@ -52,7 +52,7 @@ fn a_store_of_format_1_opens_whole() {
 #[test]
 fn a_batch_of_protocol_1_decodes_to_the_ball_and_the_wire_that_it_was_made_from() {
     let message = ServerMessage::decode(&std::fs::read(frozen("batch-v1.bin")).unwrap()).unwrap();
-    let ServerMessage::Batch { batch, .. } = message else { panic!("it is no batch") };
+    let ServerMessage::Batch { payload: Payload::Chunks(batch), .. } = message else { panic!("it is no batch") };
     let decoded = batch.decode(&mut Triangulator::default()).unwrap();
     let offset = |vertex: u16| Vec3::from(decoded.mesh.vertices[usize::from(vertex)].position) - 40.0;
     for (number, vertex) in (0..).zip(&decoded.mesh.vertices) {

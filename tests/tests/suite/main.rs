@@ -5,11 +5,15 @@ mod culling;
 mod damage;
 mod durability;
 mod frozen;
+mod link;
 mod lossless;
 mod nrrd;
 mod pictures;
-mod session;
+mod scripts;
+mod service;
 mod steps;
 mod surface;
+mod together;
+mod viewer;
 #[cfg(target_os = "linux")]
 mod window;

@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use glam::{DAffine3, DMat3, DVec3, IVec3, UVec3};
-use isostream_extract::{Surface, SurfaceMesh, front_within, mesh_of, pieces_of};
+use isostream_extract::{Surface, front_within, mesh_of, pieces_of};
 use isostream_hierarchy::{Front, Root};
+use isostream_protocol::surface_file::SurfaceMesh;
 use isostream_protocol::{Grid, Simd};
 use isostream_store::SampleType;
 use isostream_tests::fields::{ball, hash, tangle};

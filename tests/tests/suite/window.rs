@@ -10,12 +10,13 @@ use isostream_store::input::Generated;
 use isostream_tests::Fixture;
 use isostream_tests::process::{Ended, Running, command, eventually};
 
-const WIDTH: usize = 900;
+const WIDTH: usize = 1000;
 const HEIGHT: usize = 700;
-/// Where the controls are, in a window of that size.
-const ISOVALUE_Y: usize = 39;
-const STEP_Y: usize = HEIGHT - 63;
-const BUTTONS_Y: usize = HEIGHT - 39;
+/// The picture's left edge and centre, and where the controls are, in a window of that size.
+const LEFT: usize = 300;
+const CENTRE: (usize, usize) = (650, 333);
+const ISOVALUE_Y: usize = 125;
+const STEP_Y: usize = HEIGHT - 50;
 
 /// The drawn surface: its pixels, and their mean position.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,13 +54,29 @@ impl Screen {
         self.act(&[&from, &format!("mousedown {button}"), &halfway, &to, &format!("mouseup {button}")]);
     }
 
+    fn type_line(&self, text: &str) {
+        self.act(&["sleep 0.5"]);
+        Ended::of(Command::new("xdotool").env("DISPLAY", &self.display).args(["type", text])).succeeds();
+        self.act(&["sleep 0.3", "key Return"]);
+    }
+
+    /// Whether anything is drawn in white.
+    fn is_lit(&self) -> bool {
+        let file = std::fs::read(&self.framebuffer).unwrap();
+        file[file.len() - 4 * WIDTH * HEIGHT..].chunks(4).filter(|colour| colour[..3] == [255; 3]).count() > 200
+    }
+
     fn blob(&self) -> Blob {
         let file = std::fs::read(&self.framebuffer).unwrap();
-        let pixels =
-            file[file.len() - 4 * WIDTH * HEIGHT..].chunks(4).enumerate().take(WIDTH * (HEIGHT - 90)).skip(WIDTH * 60);
+        let pixels = file[file.len() - 4 * WIDTH * HEIGHT..]
+            .chunks(4)
+            .enumerate()
+            .filter(|(at, _)| at % WIDTH > LEFT + 90 && (40..HEIGHT - 80).contains(&(at / WIDTH)));
         // The surface is the only warm colour. The bytes are blue, green, red.
-        let warm: Vec<_> =
-            pixels.filter(|(_, colour)| colour[2] > colour[0].saturating_add(8)).map(|(at, _)| at).collect();
+        let warm: Vec<_> = pixels
+            .filter(|(_, colour)| colour[2] > colour[0].saturating_add(8) && colour[2] < colour[0].saturating_add(85))
+            .map(|(at, _)| at)
+            .collect();
         let mean = |part: fn(&usize) -> usize| warm.iter().map(part).sum::<usize>() / warm.len().max(1);
         Blob { pixels: warm.len(), x: mean(|at| at % WIDTH), y: mean(|at| at / WIDTH) }
     }
@@ -76,7 +93,16 @@ impl Screen {
 }
 
 #[test]
-fn dragging_and_the_sliders_change_the_picture() {
+fn dragging_the_sliders_and_keys_change_the_picture_on_vulkan() {
+    drive("vulkan");
+}
+
+#[test]
+fn dragging_the_sliders_and_keys_change_the_picture_on_opengl() {
+    drive("gl");
+}
+
+fn drive(backend: &str) {
     // A ball above the centre, whose radius is 40 minus the isovalue. In the last step it is below.
     let centre = |step: usize| DVec3::new(50.0, 50.0, if step < 2 { 65.0 } else { 35.0 });
     let ball = move |step, _, at: UVec3| (40.0 - at.as_dvec3().distance(centre(step))).max(0.0);
@@ -85,28 +111,48 @@ fn dragging_and_the_sliders_change_the_picture() {
     let (server, url) =
         Running::until_first_line(&mut command(folder, ["serve", "data.isostore", "--listen", "127.0.0.1:0"]));
     let screen = Screen::start(folder);
-    let mut view = command(folder, ["view", &url, "--iso", "20", "--size", &format!("{WIDTH},{HEIGHT}")]);
-    let _viewer = Running(view.env("DISPLAY", &screen.display).stderr(Stdio::null()).spawn().unwrap());
+    let mut view = command(folder, ["view", "--size", &format!("{WIDTH},{HEIGHT}")]);
+    let _viewer = Running(
+        view.env("DISPLAY", &screen.display).env("WGPU_BACKEND", backend).stderr(Stdio::null()).spawn().unwrap(),
+    );
+    screen.act(&["search --sync --onlyvisible --name Isostream windowfocus --sync"]);
+    eventually("the connect screen shows", || screen.is_lit().then_some(()));
+    screen.type_line(&format!("{url}#view={{\"iso\":20}}"));
     let start = screen.until("the ball shows", |blob| blob.pixels > 5000);
-    assert!(start.x.abs_diff(WIDTH / 2) < 5 && start.y < HEIGHT / 2 - 30, "{start:?}");
+    assert!(start.x.abs_diff(CENTRE.0) < 5 && start.y < CENTRE.1 - 20, "{start:?}");
 
-    screen.drag(1, (300, ISOVALUE_Y), (200, ISOVALUE_Y));
+    screen.drag(1, (150, ISOVALUE_Y), (90, ISOVALUE_Y));
     let grown = screen.until("a lower isovalue grows the ball", |blob| blob.pixels > 2 * start.pixels);
-    screen.drag(1, (300, STEP_Y), (880, STEP_Y));
-    screen.until("the last step moves it down", |blob| blob.y > HEIGHT / 2 && blob.pixels > start.pixels);
-    screen.act(&[&format!("mousemove 110 {BUTTONS_Y}"), "click 1"]);
+    screen.drag(1, (450, STEP_Y), (880, STEP_Y));
+    screen.until("the last step moves it down", |blob| blob.y > CENTRE.1 && blob.pixels > start.pixels);
+    screen.act(&["key space"]);
     eventually("playing moves it up again", || (screen.blob().y.abs_diff(grown.y) < 3).then_some(()));
-    screen.drag(1, (300, STEP_Y), (20, STEP_Y));
+    screen.drag(1, (450, STEP_Y), (200, STEP_Y));
     screen.until("the first step is back", |blob| blob.y.abs_diff(grown.y) < 3);
 
-    screen.drag(1, (450, 130), (450, 600));
-    let turned = screen.until("orbiting turns it below the centre", |blob| blob.y > HEIGHT / 2);
-    screen.drag(2, (300, 300), (400, 300));
+    screen.drag(1, (CENTRE.0, 130), (CENTRE.0, 600));
+    let turned = screen.until("orbiting turns it below the centre", |blob| blob.y > CENTRE.1);
+    screen.drag(2, (500, 300), (600, 300));
     let panned = screen.until("panning moves it right", |blob| blob.x > turned.x + 60);
     screen.act(&["click 5", "click 5", "click 5"]);
     let shrunk = screen.until("the wheel shrinks it", |blob| blob.pixels < panned.pixels * 3 / 4);
+    screen.act(&["key ctrl+s"]);
+    screen.type_line("");
+    eventually("the picture is saved", || folder.join("data.png").exists().then_some(()));
 
     drop(server);
-    screen.drag(2, (400, 300), (200, 300));
+    screen.drag(2, (700, 300), (500, 300));
     screen.until("the camera moves with no server", |blob| blob.x + 120 < shrunk.x && blob.pixels > shrunk.pixels / 2);
+}
+
+#[test]
+fn without_a_graphics_driver_it_says_what_to_install() {
+    let fixture = Fixture::new(Grid::unit([9; 3]), SampleType::U8, |at| at.x.into());
+    let screen = Screen::start(fixture.folder.path());
+    for line in ["view", "snapshot data.isostore -o a.png"] {
+        let mut command = command(fixture.folder.path(), line.split(' '));
+        // No Linux has this API.
+        Ended::of(command.env("DISPLAY", &screen.display).env("WGPU_BACKEND", "metal"))
+            .fails_with(&["mesa-vulkan-drivers"]);
+    }
 }

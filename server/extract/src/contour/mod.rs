@@ -7,6 +7,7 @@ mod normals;
 mod signs;
 mod site;
 mod splats;
+mod values;
 
 use std::sync::{Arc, OnceLock};
 
@@ -15,11 +16,12 @@ use isostream_protocol::chunk::{
     ChunkParts, Frame, LANES, MAX_CELLS, Mesh, Normal, PointBits, Positions, Precision, Splat, Topology, Triangulator,
     padded, place,
 };
-use isostream_store::{Key, Reader, StoreError, Weigh, with_key};
+use isostream_store::{ErrorCode, Key, Reader, StoreError, Weigh, with_key};
 
 use crate::Surface;
 use crate::occlusion::Shape;
 use site::Site;
+pub(crate) use values::Colourer;
 
 /// How finely a tetrahedron is contoured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +35,11 @@ pub enum Detail {
 }
 
 impl Detail {
+    /// The detail for a leaf that is seen, whose diamond has `error`. Without splats it shares the backdrop's chunk.
+    pub(crate) fn in_full(leaf: &Tetrahedron, error: ErrorCode) -> Self {
+        if splats::cube_error(leaf, error) >= ErrorCode::HIDDEN { Self::Full } else { Self::Triangles }
+    }
+
     fn cells(self) -> u8 {
         (if self == Self::Backdrop { MAX_CELLS / 4 } else { MAX_CELLS }) as u8
     }
@@ -40,6 +47,11 @@ impl Detail {
     /// Tells a tetrahedron at this detail from all others.
     pub(crate) fn id(self, tetrahedron: &Tetrahedron) -> u64 {
         tetrahedron.id() | (self as u64) << 60
+    }
+
+    /// The tetrahedron's id and the detail that make up `id`.
+    pub(crate) fn of_id(id: u64) -> (u64, Self) {
+        (id << 4 >> 4, [Self::Full, Self::Triangles, Self::Backdrop][(id >> 60) as usize])
     }
 }
 
@@ -210,6 +222,7 @@ impl<'a> Contourer<'a> {
             crossings: chunk.crossings(),
             splat_cells,
             normals,
+            values: None,
         })
     }
 }

@@ -31,6 +31,11 @@ impl Weigh for Cube {
     }
 }
 
+/// The error of the whole cube's lattice, before the bisections that led to `tetrahedron` and its diamond's `error`.
+pub(super) fn cube_error(tetrahedron: &Tetrahedron, error: ErrorCode) -> ErrorCode {
+    ErrorCode(error.0.saturating_add(3 - tetrahedron.tag() as u8))
+}
+
 /// The cells of `tetrahedron` that get a splat, rising.
 pub(super) fn cells(
     surface: &Surface,
@@ -38,8 +43,7 @@ pub(super) fn cells(
     tetrahedron: &Tetrahedron,
 ) -> Result<Box<[u16]>, StoreError> {
     let Some(diamond) = tetrahedron.diamond() else { return Ok(Box::default()) };
-    // The error of the whole cube's lattice, before the bisections that led here.
-    let error = ErrorCode(reader.error(diamond, surface.iso)?.0.saturating_add(3 - tetrahedron.tag() as u8));
+    let error = cube_error(tetrahedron, reader.error(diamond, surface.iso)?);
     if error < ErrorCode::HIDDEN {
         return Ok(Box::default());
     }
@@ -59,7 +63,7 @@ pub(super) fn cells(
     })
 }
 
-fn position(cell: u16) -> IVec3 {
+pub(super) fn position(cell: u16) -> IVec3 {
     IVec3::new(i32::from(cell & 15), i32::from(cell >> 4 & 15), i32::from(cell >> 8))
 }
 

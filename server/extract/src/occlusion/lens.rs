@@ -13,6 +13,7 @@ pub struct Lens {
     eye: [f32; 3],
     /// From an offset to `x·w`, `y·w`, `w`, and the depth, which in a sheared projection is not `w`.
     rows: [[f32; 3]; 4],
+    at_eye: [f32; 4],
     /// The mask's first pixel reaches from here to one more.
     origin: IVec2,
     near: f32,
@@ -31,14 +32,15 @@ pub fn by_axis([a, b, c, d]: [IVec3; 4]) -> Corners {
 impl Lens {
     /// The screen's own projection, with the mask's first pixel at `origin`.
     pub fn of_screen(projection: &Projection, origin: IVec2) -> Self {
-        Self { origin, ..Self::other(projection, projection.screen_from_offset) }
+        let at_eye = projection.screen_at_eye.as_vec3().extend(0.0).into();
+        Self { origin, at_eye, ..Self::other(projection, projection.screen_from_offset) }
     }
 
-    /// Another projection from the same eye.
+    /// Another perspective from the same eye.
     pub(super) fn other(projection: &Projection, from_offset: DMat3) -> Self {
-        let rows = [from_offset.row(0), from_offset.row(1), from_offset.row(2), projection.screen_from_offset.row(2)];
+        let rows = [from_offset.row(0), from_offset.row(1), from_offset.row(2), projection.depth_from_offset];
         let (eye, near) = (projection.eye.as_vec3().into(), projection.near as f32);
-        Self { eye, rows: rows.map(|row| row.as_vec3().into()), origin: IVec2::ZERO, near }
+        Self { eye, rows: rows.map(|row| row.as_vec3().into()), at_eye: [0.0; 4], origin: IVec2::ZERO, near }
     }
 
     /// Row `row` of the projection at each of `N` positions.
@@ -46,7 +48,8 @@ impl Lens {
     pub(super) fn row<const N: usize>(&self, row: usize, [x, y, z]: &[[f32; N]; 3]) -> [f32; N] {
         let ([by_x, by_y, by_z], [eye_x, eye_y, eye_z], mut values) = (self.rows[row], self.eye, [0.0; N]);
         for lane in 0..N {
-            values[lane] = by_x * (x[lane] - eye_x) + by_y * (y[lane] - eye_y) + by_z * (z[lane] - eye_z);
+            values[lane] =
+                by_x * (x[lane] - eye_x) + by_y * (y[lane] - eye_y) + by_z * (z[lane] - eye_z) + self.at_eye[row];
         }
         values
     }
@@ -70,9 +73,9 @@ impl Lens {
         points
     }
 
-    /// Where one position falls, and its depth.
+    /// Where one position falls, and its `w`.
     pub(super) fn point(&self, [x, y, z]: [f32; 3]) -> (Point, f32) {
-        (self.points(&[[x], [y], [z]]).map(|[part]| part), self.row(3, &[[x], [y], [z]])[0])
+        (self.points(&[[x], [y], [z]]).map(|[part]| part), self.row(2, &[[x], [y], [z]])[0])
     }
 
     /// Whether the hull of `corners` lies wholly nearer than the near plane, or `margin` pixels outside `pixels`.

@@ -123,8 +123,8 @@ impl Occlusion {
             self.mask.hides_small(around(p.min(q).min(r), p.max(q).max(r), SPARE))
         };
         let hides_splat = |splat: &Splat| {
-            let (centre, depth) = lens.point(splat.position);
-            let reach = (SPLAT_HALF_WIDTH * splat.size * self.focal_px / depth).clamp(0.5, 1e3) * self.zoom + 1.0;
+            let (centre, w) = lens.point(splat.position);
+            let reach = (SPLAT_HALF_WIDTH * splat.size * self.focal_px / w).clamp(0.5, 1e3) * self.zoom + 1.0;
             centre != OFF_SCREEN
                 && self.mask.hides_small(around(centre.into(), centre.into(), (reach * SPARE as f32) as i32))
         };

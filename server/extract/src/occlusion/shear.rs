@@ -15,8 +15,11 @@ const BORDER: f64 = 2.0;
 
 /// A lens and an empty mask for `tile`, and at most how many of the mask's pixels make one of the screen.
 ///
-/// Returns `None` where the tile spans so wide an angle that some of its rays graze the plane.
+/// Returns `None` if the rays are parallel, or where the tile spans so wide an angle that some of its rays graze the plane.
 pub(super) fn canvas(projection: &Projection, tile: Rect) -> Option<(Lens, Mask, f32)> {
+    if projection.far.is_some() {
+        return None;
+    }
     let ray_from_screen = projection.screen_from_offset.inverse();
     let ray = |px: DVec2| ray_from_screen * px.extend(1.0);
     let (low, high) = (tile.low.as_dvec2(), (tile.high + 1).as_dvec2());

@@ -5,11 +5,13 @@
 //! So every ancestor of a diamond that splits would split if it were seen, and conformity never splits a
 //! tetrahedron that the traversal has drawn.
 
-use glam::DVec3;
+use glam::{DVec3, IVec2, UVec2};
 use isostream_hierarchy::{CHUNK_CELLS, Diamond};
 use isostream_protocol::chunk::Precision;
 use isostream_protocol::{Grid, Projection};
 use isostream_store::ErrorCode;
+
+use crate::occlusion::{Lens, Rect};
 
 /// The most that a cube on screen may span, in tolerances. Its backdrop has cells a quarter of that.
 const CUBE_PX: f64 = 128.0;
@@ -20,6 +22,9 @@ pub(super) const HYSTERESIS: f64 = 0.84;
 
 pub(super) struct Criteria {
     pub projection: Projection,
+    /// The whole screen.
+    pub lens: Lens,
+    pub screen: Rect,
     pub tolerance_px: f64,
     root_edge: i32,
     /// The spacing along each axis, in units of depth.
@@ -28,27 +33,26 @@ pub(super) struct Criteria {
 
 impl Criteria {
     pub fn new(projection: Projection, grid: &Grid, root_edge: i32, tolerance_px: f64) -> Self {
-        Self { projection, tolerance_px, root_edge, spacing: grid.spacing() / projection.unit }
+        let (lens, spacing) = (Lens::of_screen(&projection, IVec2::ZERO), grid.spacing() / projection.unit);
+        let screen = Rect { low: IVec2::ZERO, high: UVec2::from(projection.size).as_ivec2() - 1 };
+        Self { projection, lens, screen, tolerance_px, root_edge, spacing }
     }
 
     /// At most how many pixels a cell of the diamond's cube spans.
-    fn cell_px(&self, diamond: Diamond) -> f64 {
-        let nearest = self.least_depth(diamond.centre().as_dvec3(), diamond.reach().as_dvec3());
-        f64::from(2 * diamond.half_size() / CHUNK_CELLS) * self.projection.focal_px / nearest
+    pub fn cell_px(&self, diamond: Diamond) -> f64 {
+        let voxel_px = self.voxel_px(diamond.centre().as_dvec3(), diamond.reach().as_dvec3());
+        f64::from(2 * diamond.half_size() / CHUNK_CELLS) * voxel_px
     }
 
-    fn least_depth(&self, centre: DVec3, reach: DVec3) -> f64 {
-        let depth = self.projection.screen_from_offset.row(2);
-        (depth.dot(centre - self.projection.eye) - depth.abs().dot(reach)).max(self.projection.near)
+    /// At most how many pixels a voxel spans within `reach` of `centre`.
+    pub fn voxel_px(&self, centre: DVec3, reach: DVec3) -> f64 {
+        let Projection { depth_from_offset, near, far, focal_px, screen_at_eye, .. } = &self.projection;
+        let nearest = || (self.projection.depth(centre) - depth_from_offset.abs().dot(reach)).max(*near);
+        focal_px / if far.is_some() { screen_at_eye.z } else { nearest() }
     }
 
-    /// The error on screen of leaving `diamond` unsplit.
-    pub fn error_px(&self, diamond: Diamond, error: ErrorCode) -> f64 {
-        error.cells() * self.cell_px(diamond)
-    }
-
-    /// How far past the limits on size and angle `diamond` is. Above 1 it must split.
-    pub fn excess(&self, diamond: Diamond, on_screen: bool) -> f64 {
+    /// How far past the limits on size and angle `diamond` is. Above 1 it must split. Off screen it has no `cell_px`.
+    pub fn excess(&self, diamond: Diamond, cell_px: Option<f64>) -> f64 {
         if 2 * diamond.half_size() == self.root_edge {
             // Splats need the cells of the tetrahedron's cube, and the store has none as large as the root's.
             return f64::INFINITY;
@@ -59,8 +63,7 @@ impl Criteria {
         let edge = f64::from(2 * diamond.half_size());
         // The box reaches far past the diamond, which two edges more of distance make up for.
         let angle = edge * shrunk / ((gap * self.spacing).length() + 2.0 * edge) / (CUBE_ANGLE * slack.sqrt());
-        let size = self.cell_px(diamond) * f64::from(CHUNK_CELLS) * shrunk / (CUBE_PX * slack);
-        if on_screen { angle.max(size) } else { angle }
+        cell_px.map_or(angle, |cell_px| angle.max(cell_px * f64::from(CHUNK_CELLS) * shrunk / (CUBE_PX * slack)))
     }
 
     /// The most that a cell of a whole lattice spans on screen, however smooth the surface.
@@ -71,7 +74,7 @@ impl Criteria {
     /// The fewest bits that place the nearest voxel's vertices within a fifth of the tolerance.
     pub fn precision(&self, grid: &Grid, before: Precision) -> Precision {
         let half = grid.last().as_dvec3() / 2.0;
-        let voxel = self.projection.focal_px / self.least_depth(half, half) / self.tolerance_px;
+        let voxel = self.voxel_px(half, half) / self.tolerance_px;
         // A change sends everything again, so going down waits until it is clearly safe.
         let suffices = |precision: &Precision| {
             voxel <= f64::from(1 << precision.position_bits()) * if *precision < before { 0.25 } else { 0.4 }

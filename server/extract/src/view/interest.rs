@@ -8,6 +8,7 @@ use std::sync::Arc;
 use isostream_store::{StoreError, Weigh};
 use rayon::prelude::*;
 
+use super::Layer;
 use crate::Surface;
 use crate::contour::Chunk;
 
@@ -20,8 +21,7 @@ impl Weigh for Token {
     }
 }
 
-/// One client's interest in the chunks of its last view.
-#[derive(Clone)]
+/// The interest of one extraction, and of all who shared it, in the chunks that it used.
 pub(super) struct Interest {
     volume: u64,
     iso: f64,
@@ -36,10 +36,11 @@ impl Interest {
     }
 
     /// Ends it for a view of `next`. The chunks of other steps stay, since playback comes back to them.
-    pub fn move_on(self, next: &Surface) {
+    pub fn move_on(&self, next: &[Layer]) {
+        let same_volume = || next.iter().map(|layer| &layer.surface).filter(|next| next.volume.id() == self.volume);
         // The cache holds one reference, and this the other.
-        let is_alone = Arc::strong_count(&self.token) <= 2;
-        if is_alone && self.volume == next.volume.id() && self.iso != next.iso {
+        let is_left = Arc::strong_count(&self.token) <= 2 && same_volume().all(|next| next.iso != self.iso);
+        if let Some(next) = same_volume().next().filter(|_| is_left) {
             let remove = |&id: &u64| next.volume.cache().remove::<Chunk>([self.volume, self.iso.to_bits(), id]);
             self.chunks.par_iter().with_min_len(512).for_each(remove);
         }

@@ -1,48 +1,71 @@
-//! From a view to a front, and to the chunks that draw it.
+//! From a view to the fronts of its surfaces, and to the chunks and tiles that draw it.
 //!
-//! The front covers the whole volume. Leaves that the view sees are drawn in full. The others are drawn as
-//! a rough backdrop, so that turning the camera shows no hole.
+//! Each surface has its own front and masks, so one never hides another. All share one tolerance and one budget.
 
+mod backdrop;
 mod criteria;
 mod interest;
 mod outbox;
+mod slice;
 mod traversal;
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-use glam::{IVec2, UVec2};
-use isostream_hierarchy::{Diamond, Front, Tetrahedron};
+use isostream_hierarchy::{Front, Tetrahedron};
 use isostream_protocol::chunk::Precision;
-use isostream_protocol::{Camera, Method};
-use isostream_store::{Reader, StoreError};
+use isostream_protocol::tiles::TILE_PRIMITIVES;
+use isostream_protocol::{Backdrop, Camera, Grid, Method, Plane};
+use isostream_store::{Pyramid, StoreError, Volume};
 use rustc_hash::FxHashMap;
 
 use crate::Surface;
 use crate::contour::Detail;
-use crate::occlusion::{Lens, Rect, by_axis};
-use crate::walk::{descend_from, diamonds_to_split, is_split, share_out, subtrees};
+use crate::turns::share_out;
+use backdrop::{Rest, backdrop_splits, collect};
 use criteria::Criteria;
 use interest::Interest;
 use outbox::Outbox;
 pub use outbox::{ChunkKey, EncodedBatch, Sink};
-use traversal::{Halt, Seen, Traversal};
+pub use slice::Slice;
+use traversal::{Halt, Traversal};
 
-const BACKDROP_PRECISION: Precision = Precision::Low;
-/// How much larger the tetrahedra of a rough front are than those of the backdrop.
-const ROUGH_SCALE: f64 = 4.0;
+/// How much larger than the sparse backdrop's a tetrahedron with a whole lattice must be, to have the same cells.
+const WHOLE_LATTICE_SCALE: f64 = 4.0;
 /// The most split diamonds in a rough front of whole lattices.
 const ROUGH_DIAMONDS: usize = 400;
+/// How much coarser a slice is in a rough front.
+const ROUGH_SLICE_SCALE: f64 = 6.0;
 /// At this tolerance every front is the coarsest, so raising it further gains nothing.
 const LOOSEST_PX: f64 = 1e5;
+/// The share of the budget to aim for. A front may grow to all of it, or shrink to `LEAST_LOAD`, before it is redone.
+const AIMED_LOAD: f64 = 0.8;
+const LEAST_LOAD: f64 = 0.55;
 
-/// A view of a surface.
+/// One surface of a view.
+#[derive(Clone)]
+pub struct Layer {
+    pub surface: Surface,
+    /// A volume of the same grid, whose values go with the vertices.
+    pub colour_by: Option<Arc<Volume>>,
+    pub is_opaque: bool,
+}
+
+/// A view of one step of a data set.
 #[derive(Clone)]
 pub struct Request {
-    pub surface: Surface,
+    /// The grid of all its volumes.
+    pub grid: Grid,
+    pub layers: Vec<Layer>,
+    pub slice: Option<Slice>,
+    /// It must pass [`Plane::check`].
+    pub clip: Option<Plane>,
     /// It must pass [`Camera::check`].
     pub camera: Camera,
     pub error_px: f32,
     pub method: Method,
+    pub backdrop: Backdrop,
     /// The most primitives to draw.
     pub primitives: u64,
 }
@@ -50,13 +73,22 @@ pub struct Request {
 /// What a client should draw.
 #[derive(Clone, Debug, Default)]
 pub struct Drawn {
-    /// The sink was offered each of them.
-    pub chunks: Vec<ChunkKey>,
+    /// The chunks of each layer, and then the tiles of any slice. The sink was offered each of them.
+    pub parts: Vec<Vec<ChunkKey>>,
     pub primitives: u64,
     /// The largest estimated error among the leaves that are seen.
     pub error_px: f32,
     /// How long the traversal took, then splitting and merging, then the backdrop.
     pub stages: [Duration; 3],
+}
+
+impl Drawn {
+    fn append(&mut self, other: Self) {
+        self.parts.extend(other.parts);
+        self.primitives += other.primitives;
+        self.error_px = self.error_px.max(other.error_px);
+        self.stages.iter_mut().zip(other.stages).for_each(|(sum, stage)| *sum += stage);
+    }
 }
 
 /// Why a view was not finished.
@@ -73,58 +105,123 @@ impl From<StoreError> for Stop {
     }
 }
 
-/// One client's front, which each view changes by split and merge.
+impl Request {
+    /// One opaque surface at an error of a pixel, with no limit on its primitives.
+    pub fn of(surface: Surface, camera: Camera) -> Self {
+        let (grid, layers) = (*surface.volume.grid(), vec![Layer { surface, colour_by: None, is_opaque: true }]);
+        let (slice, clip, method, backdrop) = Default::default();
+        Self { grid, layers, slice, clip, camera, error_px: 1.0, method, backdrop, primitives: u64::MAX }
+    }
+
+    fn criteria(&self, relief: f64) -> Criteria {
+        let (root, tolerance_px) = (Pyramid::new(self.grid.dims).root(), f64::from(self.error_px) * relief);
+        Criteria::new(self.camera.projection(&self.grid), &self.grid, root.edge(), tolerance_px)
+    }
+
+    /// Each layer, or `None` in place of one that repeats an earlier one. A chunk is shown in one layer only.
+    fn distinct_layers(&self) -> impl Iterator<Item = Option<&Layer>> {
+        self.layers.iter().enumerate().map(|(number, layer)| {
+            self.layers[..number].iter().all(|earlier| earlier.name() != layer.name()).then_some(layer)
+        })
+    }
+
+    /// Sends `keys`, which are from part number `part` of what this request drew.
+    pub fn send_again(&self, part: usize, keys: &[ChunkKey], sink: &dyn Sink) -> Result<(), Stop> {
+        let Some(layer) = self.layers.get(part) else {
+            return self.slice.iter().try_for_each(|slice| slice.send(keys, sink));
+        };
+        let root = layer.surface.volume.pyramid().root();
+        for alike in keys.chunk_by(|a, b| a.precision() == b.precision()) {
+            let send = |outbox: &mut Outbox, key: &ChunkKey| {
+                let (id, detail) = key.tetrahedron_and_detail();
+                let leaf = Tetrahedron::with_id(root, id).expect("the key is that of a leaf");
+                let chunk = outbox.contourer.chunk(&leaf, detail)?;
+                outbox.offer(&leaf, detail, &chunk)?;
+                if sink.is_cancelled() { Err(Stop::Cancelled) } else { Ok(()) }
+            };
+            share_out(alike, || Outbox::new(layer, sink, alike[0].precision()), send, drop)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the slice to `drawn`. Returns false, and sends nothing, if that would take more than `most` primitives.
+    fn add_slice(&self, relief: f64, most: u64, drawn: &mut Drawn, sink: &dyn Sink) -> Result<bool, Stop> {
+        let Some(slice) = &self.slice else { return Ok(true) };
+        let Some((keys, error_px)) = slice.tiles(&self.criteria(relief), most / TILE_PRIMITIVES) else {
+            return Ok(false);
+        };
+        slice.send(&keys, sink)?;
+        let primitives = keys.len() as u64 * TILE_PRIMITIVES;
+        drawn.append(Drawn { parts: vec![keys], primitives, error_px, ..Drawn::default() });
+        Ok(true)
+    }
+}
+
+/// One client's fronts, which each view changes by split and merge.
 #[derive(Clone)]
 pub struct Refiner {
-    front: Option<Front>,
+    /// One for each layer.
+    fronts: Vec<Front>,
     precision: Precision,
     /// By how much the last view's tolerance was raised to meet its budget.
     relief: f64,
-    interest: Option<Interest>,
+    /// What the last view would have drawn at an error of one pixel.
+    demand: f64,
+    interests: Vec<Arc<Interest>>,
 }
 
 impl Default for Refiner {
     fn default() -> Self {
-        Self { front: None, precision: Precision::Low, relief: 1.0, interest: None }
-    }
-}
-
-impl Request {
-    fn criteria(&self, relief: f64) -> Criteria {
-        let (grid, root) = (self.surface.volume.grid(), self.surface.volume.pyramid().root());
-        Criteria::new(self.camera.projection(grid), grid, root.edge(), f64::from(self.error_px) * relief)
+        Self { fronts: Vec::new(), precision: Precision::Low, relief: 1.0, demand: 0.0, interests: Vec::new() }
     }
 }
 
 impl Refiner {
-    /// The whole surface, about as coarse as the backdrop. It reads only coarse bricks, and leaves the front as it is.
+    /// All of the view, about as coarse as the backdrop. It reads only coarse bricks, and leaves the fronts as they are.
     pub fn rough(&self, request: &Request, sink: &dyn Sink) -> Result<Drawn, Stop> {
-        // Whole lattices in larger tetrahedra have the backdrop's cells in far fewer chunks.
-        let (surface, criteria) = (&request.surface, request.criteria(self.relief));
-        let mut front = Front::new(surface.volume.pyramid().root());
-        backdrop_splits(surface, &criteria, ROUGH_SCALE)?.into_iter().for_each(|diamond| front.split(diamond));
-        // Near the eye the tetrahedra get small and many, and whole lattices in all would not be quick.
-        let (detail, scale) =
-            if front.diamonds() <= ROUGH_DIAMONDS { (Detail::Triangles, 1.0) } else { (Detail::Backdrop, 4.0) };
-        let drawn = collect(surface, &front, &FxHashMap::default(), detail, sink)?;
-        Ok(Drawn { error_px: (scale * ROUGH_SCALE * criteria.largest_cell_px()) as f32, ..drawn })
+        let (criteria, mut drawn) = (request.criteria(1.0), Drawn::default());
+        for layer in request.distinct_layers() {
+            let Some(layer) = layer else {
+                drawn.parts.push(Vec::new());
+                continue;
+            };
+            // Whole lattices in larger tetrahedra have the backdrop's cells in far fewer chunks.
+            let splits = backdrop_splits(&layer.surface, &criteria, WHOLE_LATTICE_SCALE)?;
+            let front = Front::splitting(layer.surface.volume.pyramid().root(), splits);
+            // Near the eye the tetrahedra get small and many, and whole lattices in all would not be quick.
+            let (detail, scale) =
+                if front.diamonds() <= ROUGH_DIAMONDS { (Detail::Triangles, 1.0) } else { (Detail::Backdrop, 4.0) };
+            let rest = Rest { detail, precision: Precision::Low, is_cached: false };
+            let error_px = (scale * WHOLE_LATTICE_SCALE * criteria.largest_cell_px()) as f32;
+            drawn.append(Drawn { error_px, ..collect(layer, &front, &FxHashMap::default(), rest, sink)? });
+        }
+        request.add_slice(ROUGH_SLICE_SCALE.max(8.0 / f64::from(request.error_px)), u64::MAX, &mut drawn, sink)?;
+        Ok(drawn)
     }
 
-    /// Refines the front until the view's error or its budget is reached.
+    /// Refines the fronts until the view's error or its budget is reached.
     ///
     /// Raising one tolerance for all diamonds gives the front that splitting by largest error would.
     pub fn refine(&mut self, request: &Request, sink: &dyn Sink) -> Result<Drawn, Stop> {
-        self.interest.take().into_iter().for_each(|interest| interest.move_on(&request.surface));
-        let (budget, mut has_overrun) = (request.primitives as f64, false);
+        std::mem::take(&mut self.interests).into_iter().for_each(|interest| interest.move_on(&request.layers));
+        let (budget, error_px, mut has_overrun) = (request.primitives as f64, f64::from(request.error_px), false);
+        // The primitives grow with the inverse square of the tolerance.
+        let eased = |relief: f64, load: f64| (relief * (load / AIMED_LOAD).sqrt()).max(1.0);
+        let expected_load = self.demand / (error_px * self.relief).powi(2) / budget;
+        if !(LEAST_LOAD..=1.0).contains(&expected_load) {
+            self.relief = eased(self.relief, expected_load);
+        }
         loop {
-            let is_loosest = f64::from(request.error_px) * self.relief >= LOOSEST_PX;
+            let is_loosest = error_px * self.relief >= LOOSEST_PX;
             let drawn = self.attempt(request, sink, if is_loosest { u64::MAX } else { request.primitives })?;
-            // The primitives grow with the inverse square of the tolerance.
-            let load = drawn.as_ref().map_or(1.6, |drawn| drawn.primitives as f64 / budget);
-            let may_tighten = self.relief > 1.0 && load < 0.6 && !has_overrun;
+            let load = drawn.as_ref().map_or(2.0, |drawn| drawn.primitives as f64 / budget);
+            let may_tighten = self.relief > 1.0 && load < LEAST_LOAD && !has_overrun;
             match drawn {
-                Some(drawn) if is_loosest && load > 1.0 || load <= 1.0 && !may_tighten => return Ok(drawn),
-                _ => self.relief = (self.relief * (load / 0.8).sqrt()).max(1.0),
+                Some(drawn) if is_loosest && load > 1.0 || load <= 1.0 && !may_tighten => {
+                    self.demand = drawn.primitives as f64 * (error_px * self.relief).min(1e3).powi(2);
+                    return Ok(drawn);
+                }
+                _ => self.relief = eased(self.relief, load),
             }
             has_overrun |= load > 1.0;
             sink.start_over();
@@ -132,94 +229,53 @@ impl Refiner {
     }
 
     /// The view at the current relief, or `None` if it is given up for having too many primitives.
-    fn attempt(&mut self, request: &Request, sink: &dyn Sink, most_primitives: u64) -> Result<Option<Drawn>, Stop> {
-        let (surface, criteria, method) = (&request.surface, request.criteria(self.relief), request.method);
-        let root = surface.volume.pyramid().root();
-        self.front.take_if(|front| front.root() != root);
-        let front = self.front.get_or_insert_with(|| Front::new(root));
-        self.precision = criteria.precision(surface.volume.grid(), self.precision);
-
-        let traversal =
-            Traversal { surface, criteria: &criteria, front, method, precision: self.precision, sink, most_primitives };
-        let started = Instant::now();
-        let findings = match traversal.run() {
-            Ok(findings) => findings,
-            Err(Halt::OverBudget) => return Ok(None),
-            Err(Halt::Stop(stop)) => return Err(stop),
-        };
-        let traversed = Instant::now();
-        self.interest =
-            Some(Interest::new(surface, findings.iter().flat_map(|findings| &findings.contoured).copied().collect())?);
-        let adapt = || {
-            let splits = findings.iter().flat_map(|findings| &findings.splits).copied();
-            backdrop_splits(surface, &criteria, 1.0).map(|backdrop| front.adapt(splits.chain(backdrop)))
-        };
-        let (adapted, seen) =
-            rayon::join(adapt, || findings.iter().flat_map(|findings| &findings.seen).copied().collect());
-        let adapted = adapted.map(|()| Instant::now())?;
-        let drawn = collect(surface, front, &seen, Detail::Backdrop, sink)?;
-        Ok(Some(Drawn { stages: [traversed - started, adapted - traversed, adapted.elapsed()], ..drawn }))
-    }
-}
-
-/// The diamonds that are more than `scale` times as large as the backdrop allows.
-fn backdrop_splits(surface: &Surface, criteria: &Criteria, scale: f64) -> Result<Vec<Diamond>, StoreError> {
-    let lens = Lens::of_screen(&criteria.projection, IVec2::ZERO);
-    let screen = Rect { low: IVec2::ZERO, high: UVec2::from(criteria.projection.size).as_ivec2() - 1 };
-    diamonds_to_split(surface, |_, tetrahedron| {
-        let on_screen = !lens.misses(&by_axis(tetrahedron.corners()), screen, 0.0);
-        Ok(tetrahedron.diamond().is_some_and(|diamond| criteria.excess(diamond, on_screen) > scale))
-    })
-}
-
-struct Collector<'a> {
-    outbox: Outbox<'a>,
-    drawn: Drawn,
-}
-
-impl<'a> AsMut<Reader<'a>> for Collector<'a> {
-    fn as_mut(&mut self) -> &mut Reader<'a> {
-        self.outbox.as_mut()
-    }
-}
-
-/// The chunks for all leaves of `front`: those in `seen`, and the others at the detail `rest`.
-fn collect(
-    surface: &Surface,
-    front: &Front,
-    seen: &FxHashMap<u64, Seen>,
-    rest: Detail,
-    sink: &dyn Sink,
-) -> Result<Drawn, Stop> {
-    let visit = |Collector { outbox, drawn }: &mut Collector, tetrahedron: &Tetrahedron| {
-        if let Some(seen) = seen.get(&tetrahedron.id()) {
-            drawn.chunks.extend(seen.key);
-            drawn.primitives += u64::from(seen.primitives);
-            drawn.error_px = drawn.error_px.max(seen.error_px);
-        } else if is_split(front, tetrahedron) {
-            return Ok(true);
-        } else if sink.is_cancelled() {
-            return Err(Stop::Cancelled);
-        } else {
-            // These chunks are small or few, so caching them would cost more than it saves.
-            let chunk = outbox.contourer.contour(tetrahedron, rest)?;
-            if chunk.primitives() > 0 {
-                drawn.chunks.push(outbox.offer(tetrahedron, rest, &chunk)?);
-                drawn.primitives += chunk.primitives() as u64;
-            }
+    fn attempt(&mut self, request: &Request, sink: &dyn Sink, most: u64) -> Result<Option<Drawn>, Stop> {
+        let (criteria, root) = (request.criteria(self.relief), Pyramid::new(request.grid.dims).root());
+        self.fronts.retain(|front| front.root() == root);
+        self.fronts.resize_with(request.layers.len(), || Front::new(root));
+        self.precision = criteria.precision(&request.grid, self.precision);
+        self.interests.clear();
+        let (clip, mut drawn) = (request.clip.map(|plane| plane.in_index_space(&request.grid)), Drawn::default());
+        for (layer, front) in request.distinct_layers().zip(&mut self.fronts) {
+            let Some(layer) = layer else {
+                drawn.parts.push(Vec::new());
+                continue;
+            };
+            let traversal = Traversal {
+                layer,
+                criteria: &criteria,
+                front,
+                clip,
+                method: if layer.is_opaque { request.method } else { Method::None },
+                backdrop: request.backdrop,
+                precision: self.precision,
+                sink,
+                primitives: AtomicU64::new(drawn.primitives),
+                most_primitives: most,
+            };
+            let started = Instant::now();
+            let findings = match traversal.run() {
+                Ok(findings) => findings,
+                Err(Halt::OverBudget) => return Ok(None),
+                Err(Halt::Stop(stop)) => return Err(stop),
+            };
+            let traversed = Instant::now();
+            let (scale, rest) = match request.backdrop {
+                Backdrop::Sparse => (1.0, Rest::SPARSE),
+                Backdrop::Seamless => (WHOLE_LATTICE_SCALE, Rest::seamless(self.precision)),
+            };
+            let contoured = findings.iter().flat_map(|findings| &findings.contoured).copied().collect();
+            self.interests.push(Interest::new(&layer.surface, contoured)?.into());
+            let coarse = backdrop_splits(&layer.surface, &criteria, scale)?;
+            let (_, seen) = rayon::join(
+                || front.adapt(findings.iter().flat_map(|findings| &findings.splits).copied().chain(coarse)),
+                || findings.iter().flat_map(|findings| &findings.seen).copied().collect(),
+            );
+            let adapted = Instant::now();
+            let collected = collect(layer, front, &seen, rest, sink)?;
+            drawn.append(Drawn { stages: [traversed - started, adapted - traversed, adapted.elapsed()], ..collected });
         }
-        Ok(false)
-    };
-    let tops =
-        subtrees(surface, |_, tetrahedron| Ok(is_split(front, tetrahedron) && !seen.contains_key(&tetrahedron.id())))?;
-    let start = || Collector { outbox: Outbox::new(surface, sink, BACKDROP_PRECISION), drawn: Drawn::default() };
-    let parts =
-        share_out(&tops, start, |collector, top| descend_from(surface, collector, top, &visit), |done| done.drawn)?;
-    if sink.is_cancelled() {
-        return Err(Stop::Cancelled);
+        let left = most.saturating_sub(drawn.primitives);
+        Ok(request.add_slice(self.relief, left, &mut drawn, sink)?.then_some(drawn))
     }
-    Ok(parts.into_iter().fold(Drawn::default(), |mut all, part| {
-        all.chunks.extend(part.chunks);
-        Drawn { primitives: all.primitives + part.primitives, error_px: all.error_px.max(part.error_px), ..all }
-    }))
 }

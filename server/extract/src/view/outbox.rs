@@ -1,26 +1,41 @@
 //! One thread's chunks on their way to a client: those that it lacks are encoded and sent in batches.
 
 use isostream_hierarchy::Tetrahedron;
-use isostream_protocol::chunk::{Batch, BatchWriter, Precision};
-use isostream_store::{Reader, StoreError};
+use isostream_protocol::Payload;
+use isostream_protocol::chunk::{BatchWriter, ChunkParts, Precision};
+use isostream_store::StoreError;
 
-use crate::Surface;
-use crate::contour::{Chunk, Contourer, Detail};
+use super::Layer;
+use crate::contour::{Chunk, Colourer, Contourer, Detail};
 
-/// Names a chunk as a client holds it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ChunkKey([u64; 3]);
+/// Names a chunk or a tile as a client holds it: two words for its surface or slice, and one for its place.
+///
+/// Keys of one surface sort by precision first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ChunkKey(pub(super) [u64; 2], pub(super) u64);
 
 impl ChunkKey {
-    pub(super) fn new(surface: &Surface, tetrahedron: &Tetrahedron, detail: Detail, precision: Precision) -> Self {
-        Self(surface.cache_key(detail.id(tetrahedron) | (precision as u64) << 62))
+    pub(super) fn precision(&self) -> Precision {
+        [Precision::Low, Precision::Medium, Precision::High][(self.1 >> 62) as usize]
+    }
+
+    pub(super) fn tetrahedron_and_detail(&self) -> (u64, Detail) {
+        Detail::of_id(self.1 << 2 >> 2)
     }
 }
 
-/// Chunks ready to send.
+impl Layer {
+    /// Tells its chunks from those of all other surfaces and colourings. Volume ids are random.
+    pub(super) fn name(&self) -> [u64; 2] {
+        let colouring = self.colour_by.as_ref().map_or(0, |volume| volume.id().rotate_left(17));
+        [self.surface.volume.id() ^ colouring, self.surface.iso.to_bits()]
+    }
+}
+
+/// Chunks or tiles ready to send.
 pub struct EncodedBatch {
-    pub batch: Batch,
-    /// Each chunk's key, in order.
+    pub payload: Payload,
+    /// Each one's key, in order.
     pub keys: Vec<ChunkKey>,
     /// What holding it costs the client.
     pub decoded_bytes: u64,
@@ -40,30 +55,27 @@ pub trait Sink: Sync {
 
 pub(super) struct Outbox<'a> {
     pub contourer: Contourer<'a>,
-    surface: &'a Surface,
+    colourer: Option<Colourer<'a>>,
+    name: [u64; 2],
     sink: &'a dyn Sink,
     precision: Precision,
     writer: BatchWriter,
     keys: Vec<ChunkKey>,
 }
 
-impl<'a> AsMut<Reader<'a>> for Outbox<'a> {
-    fn as_mut(&mut self) -> &mut Reader<'a> {
-        &mut self.contourer.reader
-    }
-}
-
 impl<'a> Outbox<'a> {
-    pub fn new(surface: &'a Surface, sink: &'a dyn Sink, precision: Precision) -> Self {
-        let writer = BatchWriter::new(surface.volume.grid().last(), precision);
-        Self { contourer: Contourer::new(surface), surface, sink, precision, writer, keys: Vec::new() }
+    pub fn new(layer: &'a Layer, sink: &'a dyn Sink, precision: Precision) -> Self {
+        let (contourer, colourer) = (Contourer::new(&layer.surface), layer.colour_by.as_deref().map(Colourer::new));
+        let writer = BatchWriter::new(layer.surface.volume.grid().last(), precision);
+        Self { contourer, colourer, name: layer.name(), sink, precision, writer, keys: Vec::new() }
     }
 
     /// Makes sure that the client will hold `chunk`, and returns its key.
     pub fn offer(&mut self, tetrahedron: &Tetrahedron, detail: Detail, chunk: &Chunk) -> Result<ChunkKey, StoreError> {
-        let key = ChunkKey::new(self.surface, tetrahedron, detail, self.precision);
+        let key = ChunkKey(self.name, detail.id(tetrahedron) | (self.precision as u64) << 62);
         if self.sink.claim(key) {
-            self.writer.push(self.contourer.parts(chunk)?);
+            let values = self.colourer.as_mut().map(|colourer| colourer.values(chunk)).transpose()?;
+            self.writer.push(ChunkParts { values, ..self.contourer.parts(chunk)? });
             self.keys.push(key);
             if self.writer.is_full() {
                 self.flush();
@@ -73,10 +85,8 @@ impl<'a> Outbox<'a> {
     }
 
     fn flush(&mut self) {
-        let writer =
-            std::mem::replace(&mut self.writer, BatchWriter::new(self.surface.volume.grid().last(), self.precision));
-        let (decoded_bytes, keys) = (writer.decoded_bytes() as u64, std::mem::take(&mut self.keys));
-        self.sink.send(EncodedBatch { batch: writer.finish(), keys, decoded_bytes });
+        let (decoded_bytes, keys) = (self.writer.decoded_bytes() as u64, std::mem::take(&mut self.keys));
+        self.sink.send(EncodedBatch { payload: Payload::Chunks(self.writer.finish()), keys, decoded_bytes });
     }
 }
 

@@ -5,19 +5,19 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use glam::{IVec2, IVec3, UVec2};
+use glam::{DVec3, IVec2, IVec3};
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
-use isostream_protocol::Method;
 use isostream_protocol::chunk::Precision;
+use isostream_protocol::{Backdrop, Method};
 use isostream_store::StoreError;
 
+use super::backdrop::Rest;
 use super::criteria::{Criteria, HYSTERESIS};
 use super::outbox::{ChunkKey, Outbox, Sink};
-use super::{BACKDROP_PRECISION, Stop};
-use crate::Surface;
+use super::{Layer, Stop};
 use crate::contour::{Detail, ShapeBuffers};
-use crate::occlusion::{Lens, Occlusion, Rect, by_axis};
-use crate::walk::share_out;
+use crate::occlusion::{Occlusion, Rect, by_axis};
+use crate::turns::share_out;
 
 /// A leaf that must be drawn as it is, and not as backdrop.
 #[derive(Clone, Copy)]
@@ -39,13 +39,18 @@ pub(super) struct Findings {
 }
 
 pub(super) struct Traversal<'a> {
-    pub surface: &'a Surface,
+    pub layer: &'a Layer,
     pub criteria: &'a Criteria,
     /// The front of the view before.
     pub front: &'a Front,
+    /// A unit normal and an offset in index space. What lies above this plane is not drawn, and hides nothing.
+    pub clip: Option<(DVec3, f64)>,
     pub method: Method,
+    pub backdrop: Backdrop,
     pub precision: Precision,
     pub sink: &'a dyn Sink,
+    /// The primitives seen so far.
+    pub primitives: AtomicU64,
     /// Once it has certainly seen more primitives than this, the traversal is given up.
     pub most_primitives: u64,
 }
@@ -66,27 +71,23 @@ struct Worker<'a> {
     outbox: Outbox<'a>,
     buffers: ShapeBuffers,
     findings: Findings,
-    primitives: &'a AtomicU64,
 }
 
 struct Tile {
-    lens: Lens,
     pixels: Rect,
     occlusion: Option<Occlusion>,
 }
 
 impl Traversal<'_> {
     pub fn run(&self) -> Result<Vec<Findings>, Halt> {
-        let (projection, primitives) = (&self.criteria.projection, AtomicU64::new(0));
+        let (projection, surface) = (&self.criteria.projection, &self.layer.surface);
         let start = || {
-            let (outbox, (buffers, findings)) =
-                (Outbox::new(self.surface, self.sink, self.precision), Default::default());
-            Worker { outbox, buffers, findings, primitives: &primitives }
+            let (buffers, findings) = Default::default();
+            Worker { outbox: Outbox::new(self.layer, self.sink, self.precision), buffers, findings }
         };
-        let roots = Tetrahedron::roots_from(self.front.root(), projection.eye);
+        let roots = Tetrahedron::roots_from(self.front.root(), projection.viewpoint);
         let work = |worker: &mut Worker, &pixels: &Rect| {
-            let occlusion = Occlusion::new(self.method, self.surface.simd, projection, pixels);
-            let mut tile = Tile { lens: Lens::of_screen(projection, IVec2::ZERO), pixels, occlusion };
+            let mut tile = Tile { pixels, occlusion: Occlusion::new(self.method, surface.simd, projection, pixels) };
             roots.iter().try_for_each(|root| self.visit(worker, &mut tile, root))
         };
         share_out(&self.tiles(), start, work, |worker| worker.findings)
@@ -98,9 +99,8 @@ impl Traversal<'_> {
         // WISE's mask is larger than its tile.
         let side = if self.method == Method::Wise || rayon::current_num_threads() > 8 { 128 } else { 256 };
         // Four tiles meet at the centre, so even a volume that fits in one is shared out.
-        let (projection, grid) = (&self.criteria.projection, self.surface.volume.grid());
-        let centre = projection.screen_from_offset * (grid.last().as_dvec3() / 2.0 - projection.eye);
-        let screen = Rect { low: IVec2::ZERO, high: UVec2::from(projection.size).as_ivec2() - 1 };
+        let (screen, last) = (self.criteria.screen, self.layer.surface.volume.grid().last());
+        let centre = self.criteria.projection.screen(last.as_dvec3() / 2.0);
         let centre = Some((centre.truncate() / centre.z).as_ivec2()).filter(|&at| centre.z > 0.0 && screen.holds(at));
         let (centre, side) = (centre.unwrap_or(screen.high / 2), IVec2::splat(side));
         let numbers = Rect { low: (-centre).div_euclid(side), high: (screen.high - centre) / side };
@@ -110,56 +110,76 @@ impl Traversal<'_> {
         tiles
     }
 
+    /// Whether some of `tetrahedron` is clipped away, and whether all of it is, with any splats.
+    fn is_clipped(&self, tetrahedron: &Tetrahedron) -> (bool, bool) {
+        self.clip.map_or((false, false), |(normal, offset)| {
+            let heights = glam::DVec4::from(tetrahedron.corners().map(|at| normal.dot(at.as_dvec3()) - offset));
+            let margin = f64::from(tetrahedron.cube_edge()) / 64.0;
+            (heights.max_element() > -margin, heights.min_element() > margin)
+        })
+    }
+
     fn visit(&self, worker: &mut Worker, tile: &mut Tile, tetrahedron: &Tetrahedron) -> Result<(), Halt> {
         let (corners, diamond) = (by_axis(tetrahedron.corners()), tetrahedron.diamond());
+        let (criteria, surface, reader) = (self.criteria, &self.layer.surface, &mut worker.outbox.contourer.reader);
         // A splat's centre is in its tetrahedron, but its square reaches past it.
-        let margin_px = if diamond.is_some() { 2.0 * self.criteria.tolerance_px as f32 } else { 0.0 };
-        if tile.lens.misses(&corners, tile.pixels, margin_px + 1.0)
-            || !self.surface.may_cross(worker.outbox.as_mut(), tetrahedron)?
+        let margin_px = if diamond.is_some() { 2.0 * criteria.tolerance_px as f32 } else { 0.0 };
+        if criteria.lens.misses(&corners, tile.pixels, margin_px + 1.0)
+            || self.is_clipped(tetrahedron).1
+            || !surface.may_cross(reader, tetrahedron)?
             || tile.occlusion.as_ref().is_some_and(|occlusion| occlusion.hides_hull(&corners, margin_px))
         {
             return Ok(());
         }
-        let Some(diamond) = diamond else { return self.draw(worker, tile, tetrahedron, 0.0) };
-        let error_px = self.criteria.error_px(diamond, worker.outbox.as_mut().error(diamond, self.surface.iso)?);
-        let excess = (error_px / self.criteria.tolerance_px).max(self.criteria.excess(diamond, true));
+        let Some(diamond) = diamond else { return self.draw(worker, tile, tetrahedron, Detail::Triangles, 0.0) };
+        let (error, cell_px) = (reader.error(diamond, surface.iso)?, criteria.cell_px(diamond));
+        let error_px = error.cells() * cell_px;
+        let excess = (error_px / criteria.tolerance_px).max(criteria.excess(diamond, Some(cell_px)));
         if excess <= HYSTERESIS || excess <= 1.0 && !self.front.is_split(diamond) {
-            return self.draw(worker, tile, tetrahedron, error_px as f32);
+            return self.draw(worker, tile, tetrahedron, Detail::in_full(tetrahedron, error), error_px as f32);
         }
         worker.findings.splits.push(diamond);
-        tetrahedron
-            .children_from(self.criteria.projection.eye)
-            .iter()
-            .try_for_each(|child| self.visit(worker, tile, child))
+        let children = tetrahedron.children_from(criteria.projection.viewpoint);
+        children.iter().try_for_each(|child| self.visit(worker, tile, child))
     }
 
     /// Contours a leaf whose hull is not hidden, and adds it to the mask if its surface is not hidden either.
-    fn draw(&self, worker: &mut Worker, tile: &mut Tile, leaf: &Tetrahedron, error_px: f32) -> Result<(), Halt> {
+    fn draw(
+        &self,
+        Worker { outbox, buffers, findings }: &mut Worker,
+        tile: &mut Tile,
+        leaf: &Tetrahedron,
+        detail: Detail,
+        error_px: f32,
+    ) -> Result<(), Halt> {
         if self.sink.is_cancelled() {
             return Err(Halt::Stop(Stop::Cancelled));
         }
-        let Worker { outbox, buffers, findings, primitives } = worker;
-        let chunk = outbox.contourer.chunk(leaf, Detail::Full)?;
-        findings.contoured.push(Detail::Full.id(leaf));
+        let (surface, chunk) = (&self.layer.surface, outbox.contourer.chunk(leaf, detail)?);
+        findings.contoured.push(detail.id(leaf));
         if let Some(occlusion) = tile.occlusion.as_mut().filter(|_| chunk.primitives() > 0) {
-            let shape = chunk.shape(self.surface, self.precision, buffers);
-            if occlusion.hides(shape) {
-                // The backdrop lies elsewhere in the tetrahedron, and may stand in only if it is hidden too.
-                let backdrop = outbox.contourer.contour(leaf, Detail::Backdrop)?;
-                if occlusion.hides(backdrop.shape(self.surface, BACKDROP_PRECISION, buffers)) {
+            let shape = chunk.shape(surface, self.precision, buffers);
+            if !occlusion.hides(shape) {
+                if !self.is_clipped(leaf).0 {
+                    occlusion.add(shape);
+                }
+            } else if self.backdrop == Backdrop::Seamless {
+                return Ok(());
+            } else {
+                // The sparse backdrop lies elsewhere in the tetrahedron, and may stand in only if it is hidden too.
+                let backdrop = outbox.contourer.contour(leaf, Rest::SPARSE.detail)?;
+                if occlusion.hides(backdrop.shape(surface, Rest::SPARSE.precision, buffers)) {
                     return Ok(());
                 }
-            } else {
-                occlusion.add(shape);
             }
         }
         let count = chunk.primitives() as u32;
-        let key = (count > 0).then(|| outbox.offer(leaf, Detail::Full, &chunk)).transpose()?;
+        let key = (count > 0).then(|| outbox.offer(leaf, detail, &chunk)).transpose()?;
         findings.seen.push((leaf.id(), Seen { key, primitives: count, error_px }));
         // Several tiles may see a chunk. Only the one with its centre counts it.
         let centre = by_axis([leaf.corners().iter().sum::<IVec3>() / 4; 4]);
-        let over = !tile.lens.misses(&centre, tile.pixels, 0.0)
-            && primitives.fetch_add(count.into(), Ordering::Relaxed) > self.most_primitives;
+        let over = !self.criteria.lens.misses(&centre, tile.pixels, 0.0)
+            && self.primitives.fetch_add(count.into(), Ordering::Relaxed) > self.most_primitives;
         if over { Err(Halt::OverBudget) } else { Ok(()) }
     }
 }

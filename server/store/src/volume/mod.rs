@@ -21,7 +21,7 @@ pub use reader::Reader;
 
 use crate::pyramid::{BrickId, CELLS, Pyramid, SAMPLES, flat, positions};
 use crate::steps::VolumeRecord;
-use crate::{Cache, Key, SampleType, StoreError, Weigh, codec, with_key};
+use crate::{Cache, Gauge, Key, SampleType, StoreError, Weigh, codec, with_key};
 
 /// A brick's samples or its cells' ranges, as keys of the volume's width.
 pub struct Keys(Box<[u64]>);
@@ -98,6 +98,12 @@ impl Volume {
     /// Its lowest and highest valid value, if it has any.
     pub fn range(&self) -> Option<[f64; 2]> {
         self.range
+    }
+
+    /// A gauge that reads its lowest value as 0 and its highest as 1.
+    pub fn unit_gauge(&self) -> Gauge {
+        let [low, high] = self.range.unwrap_or_default();
+        Gauge::new(self.sample_type, low, high - low)
     }
 
     /// The cache that it decodes into.

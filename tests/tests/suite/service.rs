@@ -1,18 +1,18 @@
 //! The service, as clients see it: the real one, and a bare socket that breaks the rules.
 
-use std::net::TcpStream;
 use std::path::Path;
 use std::sync::LazyLock;
 
 use isostream_client::{ClientError, Connection, Event, Player, ViewKeys};
-use isostream_protocol::{Budget, Camera, ClientMessage, Grid, Message, Method, ServerMessage, View};
+use isostream_protocol::{Budget, Camera, ClientMessage, Grid, Message, Method, Plane, ServerMessage, Slice, View};
 use isostream_store::SampleType;
 use isostream_store::ingest::{Existing, Options, ingest};
 use isostream_store::input::Generated;
 use isostream_tests::fields::tangle;
 use isostream_tests::process::{eventually, run};
 use isostream_tests::serve;
-use tokio_tungstenite::tungstenite::{self, WebSocket, stream::MaybeTlsStream};
+use isostream_tests::socket::{Socket, view_of};
+use tokio_tungstenite::tungstenite;
 
 use crate::steps::write_step;
 
@@ -28,51 +28,7 @@ static URL: LazyLock<String> = LazyLock::new(|| {
 });
 
 fn view(iso: f64) -> View {
-    View {
-        dataset: "data".into(),
-        field: "value".into(),
-        step: 0,
-        iso: Some(iso),
-        camera: Camera::fitting(&Grid::unit(DIMS), 30.0, [800, 600]),
-        error_px: 1.0,
-        method: Method::Sage,
-        budget: Budget::default(),
-        coarse_first: true,
-    }
-}
-
-struct Socket(WebSocket<MaybeTlsStream<TcpStream>>);
-
-impl Socket {
-    fn open() -> Self {
-        Self(tungstenite::connect(&*URL).unwrap().0)
-    }
-
-    fn greeted() -> Self {
-        let mut socket = Self::open();
-        socket.send(&ClientMessage::Hello { oldest: 1, newest: 7 });
-        assert_eq!(socket.receive(), ServerMessage::Welcome { version: 1 });
-        assert!(matches!(socket.receive(), ServerMessage::Catalog(datasets) if datasets[0].grid.dims == DIMS));
-        socket
-    }
-
-    fn send(&mut self, message: &ClientMessage) {
-        self.0.send(message.encode().into()).unwrap();
-    }
-
-    fn set_view(&mut self, sequence: u64, view: View) {
-        self.send(&ClientMessage::View { sequence, view: Box::new(view) });
-    }
-
-    fn receive(&mut self) -> ServerMessage {
-        ServerMessage::decode(&self.0.read().unwrap().into_data()).unwrap()
-    }
-
-    #[track_caller]
-    fn is_told(&mut self, cause: &str) {
-        let message = self.receive();
-        assert!(matches!(&message, ServerMessage::Goodbye { reason } if reason.contains(cause)), "{message:?}");
-    }
+    view_of(&Grid::unit(DIMS), iso)
 }
 
 #[test]
@@ -90,10 +46,10 @@ fn a_client_without_the_token_gets_nothing() {
 #[test]
 fn a_client_that_breaks_the_protocol_is_told_why_and_others_go_on() {
     let mut player = Player::connect(&URL).unwrap();
-    let mut socket = Socket::open();
+    let mut socket = Socket::open(&URL);
     socket.send(&ClientMessage::Hello { oldest: 5, newest: 6 });
     socket.is_told("versions 5 to 6");
-    let mut socket = Socket::open();
+    let mut socket = Socket::open(&URL);
     socket.send(&ClientMessage::Credit { bytes: 1 });
     socket.is_told("must be a hello");
 
@@ -105,7 +61,7 @@ fn a_client_that_breaks_the_protocol_is_told_why_and_others_go_on() {
         (ClientMessage::Hello { oldest: 1, newest: 1 }.encode().into(), "second hello"),
     ];
     for (message, cause) in cases {
-        let mut socket = Socket::greeted();
+        let mut socket = Socket::greeted(&URL);
         socket.0.send(message).unwrap();
         socket.is_told(cause);
     }
@@ -114,12 +70,17 @@ fn a_client_that_breaks_the_protocol_is_told_why_and_others_go_on() {
 
 #[test]
 fn a_view_that_cannot_be_served_is_refused_and_the_session_goes_on() {
-    let mut socket = Socket::greeted();
+    let mut socket = Socket::greeted(&URL);
     socket.send(&ClientMessage::Credit { bytes: u64::MAX });
-    let camera = view(0.0).camera;
+    let (camera, plane) = (view(0.0).camera, Plane { origin: [0.0; 3], normal: [1.0; 3] });
     let cases = [
         (View { dataset: "../data".into(), ..view(100.0) }, "no data set"),
-        (View { field: "speed".into(), ..view(100.0) }, "no field"),
+        (View { slice: Some(Slice { field: "speed".into(), plane }), ..view(100.0) }, "no field"),
+        (View { clip: Some(Plane { normal: [0.0; 3], ..plane }), ..view(100.0) }, "normal of clip"),
+        (View { clip: Some(Plane { origin: [f64::NAN; 3], ..plane }), ..view(100.0) }, "finite"),
+        (View { surfaces: vec![view(1.0).surfaces[0].clone(); 5], ..view(100.0) }, "the limit is 4"),
+        (View { camera: Camera { size: [0, 0], ..camera }, ..view(100.0) }, "size"),
+        (View { camera: Camera { eye: [f64::NAN; 3], ..camera }, ..view(100.0) }, "finite"),
         (View { step: u32::MAX, ..view(100.0) }, "no step"),
         (view(f64::NAN), "iso"),
         (View { error_px: 0.0, ..view(100.0) }, "error_px"),
@@ -157,7 +118,7 @@ fn extreme_cameras_are_answered() {
 
 #[test]
 fn a_new_surface_comes_coarse_first_and_nothing_is_sent_twice() {
-    let (mut connection, _) = Connection::open(&URL, || {}).unwrap();
+    let (mut connection, _) = Connection::open(&URL, Default::default(), || {}).unwrap();
     let mut show = |view: View| {
         let (sequence, mut scenes) = (connection.set_view(view), Vec::new());
         while let Event::Scene(scene) = connection.wait() {
@@ -181,7 +142,7 @@ fn a_new_surface_comes_coarse_first_and_nothing_is_sent_twice() {
 
 #[test]
 fn credit_bounds_what_is_sent_and_replaced_views_are_dropped() {
-    let mut socket = Socket::greeted();
+    let mut socket = Socket::greeted(&URL);
     // With no credit nothing can leave the server, so all of these but the last are replaced in time.
     (1..=30)
         .for_each(|sequence| socket.set_view(sequence, View { coarse_first: false, ..view(100.0 + sequence as f64) }));
@@ -200,12 +161,12 @@ fn credit_bounds_what_is_sent_and_replaced_views_are_dropped() {
             _ => batches += 1,
         }
     };
-    assert_eq!((front.status.sequence, front.status.subject.iso, front.shown.len()), (30, 130.0, batches));
+    assert_eq!((front.status.sequence, front.status.subject.surfaces[0].iso, front.shown.len()), (30, 130.0, batches));
 }
 
 #[test]
 fn the_client_stays_near_its_memory_budget_and_still_draws_everything() {
-    let (mut connection, _) = Connection::open(&URL, || {}).unwrap();
+    let (mut connection, _) = Connection::open(&URL, Default::default(), || {}).unwrap();
     let budget = Budget { primitives: 1_000_000, bytes: 16 << 20 };
     let mut show = |iso: f64| {
         connection.set_view(View { budget, coarse_first: false, ..view(iso) });
@@ -223,7 +184,7 @@ fn the_client_stays_near_its_memory_budget_and_still_draws_everything() {
 #[test]
 fn an_isovalue_outside_the_range_gives_an_empty_view_that_says_so() {
     let mut player = Player::connect(&URL).unwrap();
-    assert!((100.0..156.0).contains(&player.play(ViewKeys::default()).unwrap().iso));
+    assert!((100.0..156.0).contains(&player.play(ViewKeys::default()).unwrap().iso.unwrap()));
     for iso in [-5.0, 300.0] {
         let report = player.play(ViewKeys { iso: Some(iso), ..ViewKeys::default() }).unwrap();
         assert!(report.triangles + report.splats == 0 && report.notice.unwrap().contains("outside the range"));
@@ -237,7 +198,7 @@ fn a_running_server_notices_new_steps_new_stores_and_damage() {
     (0..2).for_each(|number| drop(write_step(folder, &format!("t{number}"), number)));
     run(folder, "ingest t0 -o run.isostore").succeeds();
     let url = serve(folder);
-    let (connection, datasets) = Connection::open(&url, || {}).unwrap();
+    let (connection, datasets) = Connection::open(&url, Default::default(), || {}).unwrap();
     let listing = |datasets: &[isostream_protocol::Dataset]| {
         datasets.iter().map(|d| format!("{}:{}", d.name, d.steps)).collect::<Vec<_>>()
     };

@@ -1,0 +1,66 @@
+//! The keys of a view as flags.
+
+use isostream_client::{ViewKeys, parse_keys};
+use isostream_protocol::Method;
+
+use crate::values;
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "View")]
+pub struct Keys {
+    /// The data set [default: the first]
+    #[arg(long, value_name = "NAME")]
+    dataset: Option<String>,
+    /// The field [default: the first]
+    #[arg(long, value_name = "NAME")]
+    field: Option<String>,
+    /// The step, from 0 [default: 0]
+    #[arg(long, value_name = "T")]
+    time: Option<u32>,
+    /// The isovalue [default: chosen from the histogram]
+    #[arg(long, value_name = "V", value_parser = values::finite, allow_hyphen_values = true)]
+    iso: Option<f64>,
+    /// The camera's position in world coordinates [default: fits the data]
+    #[arg(long, value_name = "X,Y,Z", value_parser = values::list::<f64, 3>, allow_hyphen_values = true)]
+    eye: Option<[f64; 3]>,
+    /// The point to look at [default: the data's centre]
+    #[arg(long = "target", id = "look_at", value_name = "X,Y,Z", value_parser = values::list::<f64, 3>, allow_hyphen_values = true)]
+    target: Option<[f64; 3]>,
+    /// The direction that is up [default: 0,0,1]
+    #[arg(long, value_name = "X,Y,Z", value_parser = values::list::<f64, 3>, allow_hyphen_values = true)]
+    up: Option<[f64; 3]>,
+    /// The vertical field of view [default: 30]
+    #[arg(long, value_name = "DEGREES")]
+    fov: Option<f64>,
+    /// The size in pixels of the picture, or of the viewer's window [default: 1280,720]
+    #[arg(long, value_name = "W,H", value_parser = values::list::<u32, 2>)]
+    size: Option<[u32; 2]>,
+    /// The error allowed on screen [default: 1]
+    #[arg(long, alias = "error_px", value_name = "PIXELS")]
+    error_px: Option<f32>,
+    /// Occlusion culling: sage, wise or none [default: sage]
+    #[arg(long, value_parser = method)]
+    method: Option<Method>,
+    /// The most triangles and splats to draw [default: 8000000]
+    #[arg(long, value_name = "N")]
+    budget: Option<u64>,
+    /// Any other keys, as a line of a script: '{"clip": {"normal": [1, 0, 0]}, "axes": true}'
+    #[arg(long, value_name = "JSON", value_parser = |line: &str| parse_keys(line).map(Box::new))]
+    keys: Option<Box<ViewKeys>>,
+}
+
+fn method(name: &str) -> Result<Method, String> {
+    serde_json::from_value(name.into()).map_err(|_| "use sage, wise or none".into())
+}
+
+impl From<Keys> for ViewKeys {
+    fn from(
+        Keys { dataset, field, time, iso, eye, target, up, fov, size, error_px, method, budget, keys }: Keys,
+    ) -> Self {
+        let others = *keys.unwrap_or_default();
+        let Self { orbit, pick, png, depth, sequence, mesh, save, .. } = others.clone();
+        let flags =
+            Self { dataset, field, time, iso, eye, target, up, fov, size, error_px, method, budget, ..Self::default() };
+        Self { orbit, pick, png, depth, sequence, mesh, save, ..flags.over(others) }
+    }
+}

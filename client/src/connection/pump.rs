@@ -1,0 +1,240 @@
+//! The connection's thread: one socket after another, until the user leaves or the server is given up.
+
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::{Duration, Instant};
+
+use futures_util::StreamExt;
+use isostream_protocol::{ClientMessage, ServerMessage, View, WireError};
+use tokio::sync::watch;
+use tokio_tungstenite::tungstenite::Message;
+
+use super::dial::{Socket, read, send, write};
+use super::{Address, Event, Gauges, Options, SessionState, Wishes, lock};
+use crate::ClientError;
+use crate::scene::Holdings;
+
+/// The first and the longest wait between two tries to connect again.
+const BACK_OFF: (Duration, Duration) = (Duration::from_millis(200), Duration::from_secs(5));
+
+pub(super) struct Pump {
+    address: Address,
+    options: Options,
+    wishes: watch::Receiver<Wishes>,
+    events: mpsc::Sender<Event>,
+    gauges: Arc<Mutex<Gauges>>,
+    wake: Box<dyn Fn() + Send>,
+    /// The last view that has had its final front.
+    completed: u64,
+    /// When the link went down, if it has answered no view since.
+    down_since: Option<Instant>,
+}
+
+/// What one socket has been told, and what it has brought.
+#[derive(Default)]
+struct Exchange {
+    told: Wishes,
+    holdings: Holdings,
+    /// The bytes of batches that the server may still send.
+    credit: i64,
+    most_held: u64,
+}
+
+/// Why a socket is left while it works.
+enum Leave {
+    ForGood,
+    ForAnotherSession,
+}
+
+impl Pump {
+    pub fn new(
+        address: Address,
+        options: Options,
+        wishes: watch::Receiver<Wishes>,
+        events: mpsc::Sender<Event>,
+        gauges: Arc<Mutex<Gauges>>,
+        wake: Box<dyn Fn() + Send>,
+    ) -> Self {
+        Self { address, options, wishes, events, gauges, wake, completed: 0, down_since: None }
+    }
+
+    fn emit(&self, event: Event) {
+        if self.events.send(event).is_ok() {
+            (self.wake)();
+        }
+    }
+
+    pub async fn run(mut self, mut socket: Socket) {
+        loop {
+            let ended = self.exchange(&mut socket).await;
+            lock(&self.gauges).session = SessionState::default();
+            if ended.is_ok() {
+                write(&mut socket, Message::Close(None)).await.ok();
+            }
+            drop(socket);
+            let trouble = match ended {
+                Ok(Leave::ForGood) => return,
+                Ok(Leave::ForAnotherSession) => None,
+                Err(error) => Some(error),
+            };
+            match self.redial(trouble).await {
+                Ok(next) => socket = next,
+                Err(error) => return self.emit(Event::Closed(error)),
+            }
+        }
+    }
+
+    async fn redial(&mut self, mut trouble: Option<ClientError>) -> Result<Socket, ClientError> {
+        let (mut pause, mut first) = (BACK_OFF.0, None);
+        loop {
+            if let Some(error) = trouble {
+                if !matches!(error, ClientError::Lost(_) | ClientError::Connect { .. }) {
+                    return Err(error);
+                }
+                let cause: &String = first.get_or_insert(error.to_string());
+                let is_left = self.wishes.has_changed().is_err();
+                if is_left || self.down_since.get_or_insert_with(Instant::now).elapsed() >= self.options.patience {
+                    return Err(ClientError::GivenUp(cause.clone()));
+                }
+                self.emit(Event::Interrupted(error));
+                // Clients that lost one server should not all come back at the same instant.
+                let share = 0.75 + f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX) / 2.0;
+                tokio::time::sleep(pause.mul_f64(share)).await;
+                pause = (2 * pause).min(BACK_OFF.1);
+            }
+            self.address.session = self.wishes.borrow().session.clone().map(|(session, _)| session);
+            match self.address.dial().await {
+                Ok((socket, datasets)) => {
+                    self.emit(Event::Catalog(datasets));
+                    self.emit(Event::Resumed);
+                    return Ok(socket);
+                }
+                Err(error) => trouble = Some(error),
+            }
+        }
+    }
+
+    async fn exchange(&mut self, socket: &mut Socket) -> Result<Leave, ClientError> {
+        let (mut exchange, opened_at) = (Exchange::default(), Instant::now());
+        let (mut heartbeat, mut unanswered) = (tokio::time::interval(self.options.silence / 5), 0);
+        heartbeat.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        exchange.told.hand_over = self.wishes.borrow().hand_over;
+        self.wishes.mark_changed();
+        loop {
+            let window = lock(&self.gauges).meter.window() as i64;
+            if exchange.credit < window * 3 / 4 {
+                send(socket, &ClientMessage::Credit { bytes: (window - exchange.credit) as u64 }).await?;
+                exchange.credit = window;
+            }
+            let given = tokio::select! {
+                biased;
+                changed = self.wishes.changed() => {
+                    if changed.is_err() {
+                        return Ok(Leave::ForGood);
+                    }
+                    let Some(messages) = self.news(&mut exchange) else { return Ok(Leave::ForAnotherSession) };
+                    for message in messages {
+                        send(socket, &message).await?;
+                    }
+                    continue;
+                }
+                _ = heartbeat.tick() => {
+                    // Counting pings and not time, a process that was suspended does not blame the server.
+                    unanswered += 1;
+                    if unanswered > 5 {
+                        return Err(ClientError::Lost("the server stopped answering".into()));
+                    }
+                    let stamp = (opened_at.elapsed().as_micros() as u64).to_le_bytes();
+                    write(socket, Message::Ping(stamp.to_vec().into())).await?;
+                    continue;
+                }
+                given = socket.next() => given,
+            };
+            unanswered = 0;
+            if let Some(Ok(Message::Pong(stamp))) = &given
+                && let Ok(stamp) = stamp[..].try_into()
+            {
+                let sent_at = Duration::from_micros(u64::from_le_bytes(stamp));
+                lock(&self.gauges).meter.note_round_trip(opened_at.elapsed().saturating_sub(sent_at));
+            }
+            if opened_at.elapsed() > self.options.silence {
+                self.down_since = None;
+            }
+            if let Some((message, bytes)) = read(given)? {
+                self.take(&mut exchange, message, bytes)?;
+            }
+        }
+    }
+
+    /// What the socket has not been told yet, or `None` if that takes another socket.
+    fn news(&mut self, exchange: &mut Exchange) -> Option<Vec<ClientMessage>> {
+        let now = self.wishes.borrow_and_update().clone();
+        let (told, mut news) = (std::mem::replace(&mut exchange.told, now.clone()), Vec::new());
+        if now.session != told.session {
+            let (session, name) = now.session.clone().filter(|_| told.session.is_none())?;
+            (self.address.session.as_ref() == Some(&session))
+                .then(|| news.push(ClientMessage::Join { session, name }))?;
+        }
+        if let Some((sequence, view)) = now.view.clone().filter(|_| now.view != told.view) {
+            // A sound server passes the budget only by the front that it is replacing.
+            exchange.most_held = view.budget.bytes.saturating_mul(4).saturating_add(256 << 20).max(exchange.most_held);
+            // After a drop, the finished picture stays up until it has been sent again.
+            let coarse_first = view.coarse_first && sequence != self.completed;
+            news.push(ClientMessage::View { sequence, view: Box::new(View { coarse_first, ..view }) });
+            lock(&self.gauges).meter.note_pause();
+        }
+        news.extend((now.histograms != told.histograms).then_some(ClientMessage::Histograms(now.histograms)));
+        if now.session.is_some() {
+            let presentation = now.presentation.filter(|now| Some(now) != told.presentation.as_ref());
+            news.extend(presentation.map(Box::new).map(ClientMessage::Present));
+            news.extend((now.pointer != told.pointer).then_some(ClientMessage::Point(now.pointer)));
+            news.extend((now.hand_over != told.hand_over).then_some(ClientMessage::HandOver { to: now.hand_over.1 }));
+        }
+        Some(news)
+    }
+
+    fn take(&mut self, exchange: &mut Exchange, message: ServerMessage, bytes: u64) -> Result<(), ClientError> {
+        lock(&self.gauges).meter.received_bytes += bytes;
+        match message {
+            ServerMessage::Batch { id, payload } => {
+                lock(&self.gauges).meter.note_batch(bytes, Instant::now());
+                exchange.credit -= bytes as i64;
+                let primitives = exchange.holdings.insert(id, &payload)?;
+                lock(&self.gauges).meter.pending_primitives += primitives;
+                if exchange.holdings.bytes() > exchange.most_held {
+                    return Err(WireError("it is far past the memory budget".into()).into());
+                }
+            }
+            ServerMessage::Front(change) => {
+                let received_bytes = lock(&self.gauges).meter.received_bytes;
+                let scene = exchange.holdings.show(*change, received_bytes)?;
+                lock(&self.gauges).meter.pending_primitives = 0;
+                if scene.status.complete {
+                    (self.completed, self.down_since) = (scene.status.sequence, None);
+                    lock(&self.gauges).meter.note_pause();
+                }
+                self.emit(Event::Scene(Arc::new(scene)));
+            }
+            ServerMessage::Evict { batches } => batches.into_iter().for_each(|id| exchange.holdings.evict(id)),
+            ServerMessage::Catalog(datasets) => self.emit(Event::Catalog(datasets)),
+            ServerMessage::Refused { sequence, reason } => self.emit(Event::Refused { sequence, reason }),
+            ServerMessage::Histogram { volume, histogram } => self.emit(Event::Histogram(volume, histogram)),
+            ServerMessage::Joined { you, view_only_token } => {
+                self.note(|session| (session.you, session.view_only_token) = (Some(you), view_only_token));
+            }
+            ServerMessage::Members { members, presenter } => {
+                self.note(|session| (session.members, session.presenter) = (members, presenter));
+            }
+            ServerMessage::Presented(presented) => self.note(|session| session.presented = Some(presented.into())),
+            ServerMessage::Pointers(pointers) => self.note(|session| session.pointers = pointers),
+            ServerMessage::Welcome { .. } | ServerMessage::Goodbye { .. } => {
+                return Err(WireError("it is out of turn".into()).into());
+            }
+        }
+        Ok(())
+    }
+
+    fn note(&self, change: impl FnOnce(&mut SessionState)) {
+        change(&mut lock(&self.gauges).session);
+        (self.wake)();
+    }
+}

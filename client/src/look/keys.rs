@@ -1,0 +1,201 @@
+//! Looks as users write them: a set of optional keys, from flags, links or the lines of a script.
+
+use std::path::PathBuf;
+
+use isostream_protocol::Method;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
+
+use super::{ColourMap, Rgb};
+
+/// The keys that have been given. The others take their defaults. `Some(None)` is a `null`, which turns a thing off.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ViewKeys {
+    pub dataset: Option<String>,
+    pub time: Option<u32>,
+    /// The first surface's, and the default for all else.
+    pub field: Option<String>,
+    // These six are the first surface's.
+    pub iso: Option<f64>,
+    #[serde(alias = "color")]
+    pub colour: Option<Rgb>,
+    pub opacity: Option<f32>,
+    #[serde(alias = "color_by", deserialize_with = "given")]
+    pub colour_by: Option<Option<String>>,
+    #[serde(alias = "color_map")]
+    pub colour_map: Option<ColourMap>,
+    #[serde(alias = "color_range", deserialize_with = "given")]
+    pub colour_range: Option<Option<[f64; 2]>>,
+    pub surfaces: Option<Vec<SurfaceKeys>>,
+    #[serde(deserialize_with = "given")]
+    pub clip: Option<Option<PlaneKeys>>,
+    #[serde(deserialize_with = "given")]
+    pub slice: Option<Option<SliceKeys>>,
+
+    pub from: Option<Side>,
+    pub eye: Option<[f64; 3]>,
+    pub target: Option<[f64; 3]>,
+    pub up: Option<[f64; 3]>,
+    #[serde(deserialize_with = "given")]
+    pub pivot: Option<Option<[f64; 3]>>,
+    pub fov: Option<f64>,
+    pub orthographic: Option<bool>,
+    pub size: Option<[u32; 2]>,
+
+    pub error_px: Option<f32>,
+    pub method: Option<Method>,
+    pub budget: Option<u64>,
+    pub background: Option<Rgb>,
+    pub axes: Option<bool>,
+    pub bounding_box: Option<bool>,
+    pub scale_bar: Option<bool>,
+    pub legend: Option<bool>,
+    pub levels: Option<bool>,
+    pub freeze: Option<bool>,
+
+    // The rest are actions, which do not carry over.
+    pub orbit: Option<[f64; 2]>,
+    pub pick: Option<[f64; 2]>,
+    pub png: Option<PathBuf>,
+    pub depth: Option<PathBuf>,
+    pub sequence: Option<PathBuf>,
+    pub mesh: Option<PathBuf>,
+    pub save: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SurfaceKeys {
+    pub field: Option<String>,
+    pub iso: Option<f64>,
+    #[serde(alias = "color")]
+    pub colour: Option<Rgb>,
+    pub opacity: Option<f32>,
+    pub visible: Option<bool>,
+    #[serde(alias = "color_by")]
+    pub colour_by: Option<String>,
+    #[serde(alias = "color_map")]
+    pub colour_map: Option<ColourMap>,
+    #[serde(alias = "color_range")]
+    pub colour_range: Option<[f64; 2]>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PlaneKeys {
+    pub origin: Option<[f64; 3]>,
+    pub normal: [f64; 3],
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SliceKeys {
+    pub origin: Option<[f64; 3]>,
+    pub normal: [f64; 3],
+    pub field: Option<String>,
+    #[serde(alias = "color_map")]
+    pub colour_map: Option<ColourMap>,
+    #[serde(alias = "color_range")]
+    pub colour_range: Option<[f64; 2]>,
+}
+
+/// The side of the data that a standard view is from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Side {
+    #[serde(rename = "+x")]
+    PlusX,
+    #[serde(rename = "-x")]
+    MinusX,
+    #[serde(rename = "+y")]
+    PlusY,
+    #[serde(rename = "-y")]
+    MinusY,
+    #[serde(rename = "+z")]
+    PlusZ,
+    #[serde(rename = "-z")]
+    MinusZ,
+}
+
+impl Side {
+    pub(crate) const ALL: [Self; 6] = [Self::PlusX, Self::MinusX, Self::PlusY, Self::MinusY, Self::PlusZ, Self::MinusZ];
+
+    pub(crate) fn direction(self) -> glam::DVec3 {
+        glam::DVec3::AXES[self as usize / 2] * [1.0, -1.0][self as usize % 2]
+    }
+}
+
+fn given<'de, T: Deserialize<'de>, D: Deserializer<'de>>(from: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(from).map(Some)
+}
+
+impl ViewKeys {
+    /// These keys, with the missing ones from `before`.
+    pub fn over(self, mut before: Self) -> Self {
+        if self.surfaces.is_some() {
+            (before.iso, before.colour, before.opacity) = Default::default();
+            (before.colour_by, before.colour_map, before.colour_range) = Default::default();
+        } else if let Some(first) = before.surfaces.iter_mut().flatten().next().filter(|_| self.field.is_some()) {
+            first.field = None;
+        }
+        if self.from.is_some() {
+            (before.eye, before.target, before.up, before.pivot) = Default::default();
+        }
+        Self {
+            dataset: self.dataset.or(before.dataset),
+            time: self.time.or(before.time),
+            field: self.field.or(before.field),
+            iso: self.iso.or(before.iso),
+            colour: self.colour.or(before.colour),
+            opacity: self.opacity.or(before.opacity),
+            colour_by: self.colour_by.or(before.colour_by),
+            colour_map: self.colour_map.or(before.colour_map),
+            colour_range: self.colour_range.or(before.colour_range),
+            surfaces: self.surfaces.or(before.surfaces),
+            clip: self.clip.or(before.clip),
+            slice: self.slice.or(before.slice),
+            from: self.from.or(before.from),
+            eye: self.eye.or(before.eye),
+            target: self.target.or(before.target),
+            up: self.up.or(before.up),
+            pivot: self.pivot.or(before.pivot),
+            fov: self.fov.or(before.fov),
+            orthographic: self.orthographic.or(before.orthographic),
+            size: self.size.or(before.size),
+            error_px: self.error_px.or(before.error_px),
+            method: self.method.or(before.method),
+            budget: self.budget.or(before.budget),
+            background: self.background.or(before.background),
+            axes: self.axes.or(before.axes),
+            bounding_box: self.bounding_box.or(before.bounding_box),
+            scale_bar: self.scale_bar.or(before.scale_bar),
+            legend: self.legend.or(before.legend),
+            levels: self.levels.or(before.levels),
+            freeze: self.freeze.or(before.freeze),
+            ..self
+        }
+    }
+
+    /// Whether any key names a file to write.
+    pub(crate) fn writes_files(&self) -> bool {
+        [&self.png, &self.depth, &self.sequence, &self.mesh, &self.save].iter().any(|path| path.is_some())
+    }
+
+    /// One line of JSON. It states `clip`, `slice` and `pivot` even if they are off, and so replaces what was before.
+    pub(crate) fn to_line(&self) -> String {
+        fn prune(value: &mut Value) {
+            match value {
+                Value::Object(keys) => {
+                    keys.retain(|key, value| !value.is_null() || ["clip", "slice", "pivot"].contains(&key.as_str()));
+                    keys.values_mut().for_each(prune);
+                }
+                Value::Array(items) => items.iter_mut().for_each(prune),
+                _ => {}
+            }
+        }
+        // By way of text, 32-bit floats keep their short form.
+        let mut value = serde_json::to_string(self).ok().and_then(|text| text.parse().ok()).unwrap_or_default();
+        prune(&mut value);
+        value.to_string()
+    }
+}

@@ -1,0 +1,158 @@
+//! All that decides a picture: the view that the server answers, and how the client draws it.
+
+mod colour;
+mod keys;
+pub(crate) mod moves;
+mod resolve;
+mod script;
+
+use isostream_protocol::{Backdrop, Budget, Camera, Dataset, Isosurface, Method, Plane, Scale, Slice, Subject, View};
+
+pub(crate) use colour::{ColourMap, Paint, Rgb, SURFACE_COLOURS};
+pub(crate) use keys::Side;
+pub use keys::ViewKeys;
+pub use script::{parse_keys, read_script, split_link};
+
+/// Colours by the values of a field.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Colouring {
+    pub field: String,
+    pub map: ColourMap,
+    /// The values at the map's ends. `None` takes the field's range over all steps.
+    pub range: Option<[f64; 2]>,
+}
+
+impl Colouring {
+    pub(crate) fn by(field: String) -> Self {
+        Self { field, map: ColourMap::default(), range: None }
+    }
+
+    pub(crate) fn range_in(&self, dataset: &Dataset) -> [f64; 2] {
+        self.range.unwrap_or_else(|| range_of(dataset, &self.field))
+    }
+}
+
+/// The range of `field` over all steps.
+pub(crate) fn range_of(dataset: &Dataset, field: &str) -> [f64; 2] {
+    let found = dataset.fields.iter().find(|known| known.name == field).and_then(|found| found.range);
+    found.filter(|&[low, high]| low <= high && (high - low).is_finite()).unwrap_or([0.0, 1.0])
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SurfaceLook {
+    pub field: String,
+    /// `None` until the server has chosen one.
+    pub iso: Option<f64>,
+    pub colour: Rgb,
+    pub opacity: f32,
+    pub is_visible: bool,
+    pub colouring: Option<Colouring>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SliceLook {
+    pub plane: Plane,
+    pub colouring: Colouring,
+}
+
+/// What is drawn beside the data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Guides {
+    pub axes: bool,
+    pub bounding_box: bool,
+    pub scale_bar: bool,
+    pub legend: bool,
+}
+
+/// A picture of one data set, with nothing left to defaults.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Look {
+    pub dataset: String,
+    pub step: u32,
+    pub surfaces: Vec<SurfaceLook>,
+    pub clip: Option<Plane>,
+    pub slice: Option<SliceLook>,
+    pub camera: Camera,
+    /// What the camera turns about. `None` is its target.
+    pub pivot: Option<[f64; 3]>,
+    pub error_px: f32,
+    pub method: Method,
+    /// The most primitives.
+    pub budget: u64,
+    pub background: Rgb,
+    pub guides: Guides,
+    /// Colour each chunk by its level.
+    pub levels: bool,
+}
+
+impl Look {
+    fn visible(&self) -> impl Iterator<Item = &SurfaceLook> + Clone {
+        self.surfaces.iter().filter(|surface| surface.is_visible)
+    }
+
+    /// What to ask the server for.
+    pub fn view(&self) -> View {
+        let asked = |surface: &SurfaceLook| Isosurface {
+            field: surface.field.clone(),
+            iso: surface.iso,
+            is_opaque: surface.opacity >= 1.0,
+            colour_by: surface.colouring.as_ref().map(|colouring| colouring.field.clone()),
+        };
+        View {
+            dataset: self.dataset.clone(),
+            step: self.step,
+            surfaces: self.visible().map(asked).collect(),
+            slice: self.slice.as_ref().map(|slice| Slice { field: slice.colouring.field.clone(), plane: slice.plane }),
+            clip: self.clip,
+            camera: self.camera,
+            error_px: self.error_px,
+            method: self.method,
+            backdrop: Backdrop::Sparse,
+            budget: Budget::for_primitives(self.budget),
+            coarse_first: true,
+        }
+    }
+
+    /// Takes over the isovalues that the server chose for `subject`, so that they stay from step to step.
+    pub(crate) fn adopt_isovalues(&mut self, subject: &Subject) {
+        let visible = self.surfaces.iter_mut().filter(|surface| surface.is_visible && subject.dataset == self.dataset);
+        for (surface, shown) in visible.zip(&subject.surfaces).filter(|(surface, shown)| surface.field == shown.field) {
+            surface.iso.get_or_insert(shown.iso);
+        }
+    }
+
+    /// How to draw each surface of `subject`, which may be from before a surface was added or hidden.
+    pub(crate) fn paints(&self, subject: &Subject, dataset: &Dataset) -> Vec<Option<Paint>> {
+        let is_in_step = self.visible().count() == subject.surfaces.len();
+        let paint = |(number, shown): (usize, &isostream_protocol::ShownSurface)| {
+            let is_same = |surface: &&SurfaceLook| surface.field == shown.field && surface.iso == Some(shown.iso);
+            let surface = if is_in_step { self.visible().nth(number) } else { self.visible().find(is_same) }?;
+            let mapping = mapping(surface.colouring.as_ref(), shown.colouring.as_ref(), dataset);
+            Some(Paint { colour: surface.colour, opacity: surface.opacity, mapping })
+        };
+        subject.surfaces.iter().enumerate().map(paint).collect()
+    }
+
+    /// How to draw the slice of `subject`, if it is still wanted.
+    pub(crate) fn slice_paint(&self, subject: &Subject, dataset: &Dataset) -> Option<Paint> {
+        let mapping = mapping(self.slice.as_ref().map(|slice| &slice.colouring), subject.slice.as_ref(), dataset)?;
+        Some(Paint { colour: self.background, opacity: 1.0, mapping: Some(mapping) })
+    }
+
+    /// Each different colouring in use.
+    pub(crate) fn colourings(&self) -> Vec<&Colouring> {
+        let all = self.visible().filter_map(|surface| surface.colouring.as_ref());
+        all.chain(self.slice.iter().map(|slice| &slice.colouring)).fold(Vec::new(), |mut distinct, colouring| {
+            distinct.extend((!distinct.contains(&colouring)).then_some(colouring));
+            distinct
+        })
+    }
+}
+
+/// The map, and the factor and offset that take a value as it was sent to its place in the map.
+fn mapping(wanted: Option<&Colouring>, sent: Option<&Scale>, dataset: &Dataset) -> Option<(ColourMap, [f32; 2])> {
+    let (wanted, sent) = wanted.zip(sent).filter(|(wanted, sent)| wanted.field == sent.field)?;
+    let ([low, high], [first, last]) = (sent.range, wanted.range_in(dataset));
+    let line = if first == last { [0.0, 0.5] } else { [high - low, low - first].map(|part| part / (last - first)) };
+    Some((wanted.map, line.map(|part| part.clamp(-1e30, 1e30) as f32)))
+}

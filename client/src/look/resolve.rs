@@ -1,0 +1,149 @@
+//! From keys to a whole look, and back.
+
+use glam::DVec3;
+use isostream_protocol::{Budget, Camera, Dataset, Plane, limits};
+
+use super::keys::{PlaneKeys, SliceKeys, SurfaceKeys};
+use super::{ColourMap, Colouring, Guides, Look, Rgb, SURFACE_COLOURS, SliceLook, SurfaceLook, ViewKeys, moves};
+use crate::ClientError;
+
+const BACKGROUND: Rgb = Rgb([22, 26, 34]);
+
+impl ViewKeys {
+    /// The whole look, and its data set.
+    pub fn resolve<'a>(&self, datasets: &'a [Dataset]) -> Result<(Look, &'a Dataset), ClientError> {
+        let named = |dataset: &&Dataset| self.dataset.as_ref().is_none_or(|name| *name == dataset.name);
+        let dataset = datasets.iter().find(named).ok_or_else(|| {
+            let names: Vec<_> = datasets.iter().map(|dataset| &dataset.name).take(20).collect();
+            ClientError::View(match &self.dataset {
+                Some(name) => {
+                    format!("there is no data set {name:?}, or its store is damaged. The server has {names:?}.")
+                }
+                None => "the server has no data sets".into(),
+            })
+        })?;
+        let field = self.field.clone().or_else(|| Some(dataset.fields.first()?.name.clone())).unwrap_or_default();
+        let plane =
+            |origin: Option<[f64; 3]>, normal| Plane { origin: origin.unwrap_or(dataset.grid.centre().into()), normal };
+        let slice = |SliceKeys { origin, normal, field: sliced, colour_map, colour_range }| SliceLook {
+            plane: plane(origin, normal),
+            colouring: colouring(sliced.unwrap_or(field.clone()), colour_map, colour_range),
+        };
+        let mut look = Look {
+            dataset: dataset.name.clone(),
+            step: self.time.unwrap_or(0),
+            surfaces: self.surface_looks(&field)?,
+            clip: self.clip.clone().flatten().map(|clip| plane(clip.origin, clip.normal)),
+            slice: self.slice.clone().flatten().map(slice),
+            camera: self.camera(dataset),
+            pivot: self.pivot.flatten(),
+            error_px: self.error_px.unwrap_or(1.0),
+            method: self.method.unwrap_or_default(),
+            budget: self.budget.unwrap_or(Budget::default().primitives),
+            background: self.background.unwrap_or(BACKGROUND),
+            guides: Guides {
+                axes: self.axes.unwrap_or(false),
+                bounding_box: self.bounding_box.unwrap_or(false),
+                scale_bar: self.scale_bar.unwrap_or(false),
+                legend: self.legend.unwrap_or(true),
+            },
+            levels: self.levels.unwrap_or(false),
+        };
+        look.view().check().map_err(ClientError::View)?;
+        if let Some(degrees) = self.orbit {
+            moves::orbit_by_degrees(&mut look.camera, look.pivot, degrees);
+            look.camera.check().map_err(ClientError::View)?;
+        }
+        Ok((look, dataset))
+    }
+
+    fn surface_looks(&self, field: &str) -> Result<Vec<SurfaceLook>, ClientError> {
+        let mut all = self.surfaces.clone().unwrap_or(vec![SurfaceKeys::default()]);
+        if all.len() > limits::SURFACES {
+            return Err(ClientError::View(format!(
+                "it has {} surfaces, but the limit is {}",
+                all.len(),
+                limits::SURFACES
+            )));
+        }
+        if let Some(first) = all.first_mut() {
+            (first.iso, first.colour) = (self.iso.or(first.iso), self.colour.or(first.colour));
+            (first.opacity, first.colour_map) = (self.opacity.or(first.opacity), self.colour_map.or(first.colour_map));
+            first.colour_by = self.colour_by.clone().unwrap_or(first.colour_by.take());
+            first.colour_range = self.colour_range.unwrap_or(first.colour_range);
+        }
+        let look = |(keys, colour): (SurfaceKeys, Rgb)| match keys.opacity.unwrap_or(1.0) {
+            opacity @ 0.0..=1.0 => Ok(SurfaceLook {
+                field: keys.field.unwrap_or(field.into()),
+                iso: keys.iso,
+                colour: keys.colour.unwrap_or(colour),
+                opacity,
+                is_visible: keys.visible.unwrap_or(true),
+                colouring: keys.colour_by.map(|field| colouring(field, keys.colour_map, keys.colour_range)),
+            }),
+            opacity => Err(ClientError::View(format!("opacity is {opacity}, but must be 0 to 1"))),
+        };
+        all.into_iter().zip(SURFACE_COLOURS).map(look).collect()
+    }
+
+    fn camera(&self, dataset: &Dataset) -> Camera {
+        let mut fitted = Camera::fitting(&dataset.grid, self.fov.unwrap_or(30.0), self.size.unwrap_or([1280, 720]));
+        self.from.into_iter().for_each(|side| moves::look_from(&mut fitted, side));
+        let target = DVec3::from(self.target.unwrap_or(fitted.target));
+        let eye = self.eye.map_or(target + DVec3::from(fitted.eye) - DVec3::from(fitted.target), DVec3::from);
+        let (up, orthographic) = (self.up.unwrap_or(moves::upright(eye - target)), self.orthographic.unwrap_or(false));
+        Camera { eye: eye.into(), target: target.into(), up, orthographic, ..fitted }
+    }
+}
+
+fn colouring(field: String, map: Option<ColourMap>, range: Option<[f64; 2]>) -> Colouring {
+    Colouring { field, map: map.unwrap_or_default(), range }
+}
+
+impl Look {
+    /// The keys that give this look, whatever came before them.
+    pub fn keys(&self) -> ViewKeys {
+        let surface = |SurfaceLook { field, iso, colour, opacity, is_visible, colouring }: &SurfaceLook| SurfaceKeys {
+            field: Some(field.clone()),
+            iso: *iso,
+            colour: Some(*colour),
+            opacity: (*opacity < 1.0).then_some(*opacity),
+            visible: (!is_visible).then_some(false),
+            colour_by: colouring.as_ref().map(|colouring| colouring.field.clone()),
+            colour_map: colouring.as_ref().map(|colouring| colouring.map),
+            colour_range: colouring.as_ref().and_then(|colouring| colouring.range),
+        };
+        let slice = |SliceLook { plane, colouring }: &SliceLook| SliceKeys {
+            origin: Some(plane.origin),
+            normal: plane.normal,
+            field: Some(colouring.field.clone()),
+            colour_map: Some(colouring.map),
+            colour_range: colouring.range,
+        };
+        let Camera { eye, target, up, fov, size, orthographic } = self.camera;
+        ViewKeys {
+            dataset: Some(self.dataset.clone()),
+            time: Some(self.step),
+            surfaces: Some(self.surfaces.iter().map(surface).collect()),
+            clip: Some(self.clip.map(|plane| PlaneKeys { origin: Some(plane.origin), normal: plane.normal })),
+            slice: Some(self.slice.as_ref().map(slice)),
+            eye: Some(eye),
+            target: Some(target),
+            up: Some(up),
+            pivot: Some(self.pivot),
+            fov: Some(fov),
+            orthographic: Some(orthographic),
+            size: Some(size),
+            error_px: Some(self.error_px),
+            method: Some(self.method),
+            budget: Some(self.budget),
+            background: Some(self.background),
+            axes: Some(self.guides.axes),
+            bounding_box: Some(self.guides.bounding_box),
+            scale_bar: Some(self.guides.scale_bar),
+            legend: Some(self.guides.legend),
+            levels: Some(self.levels),
+            ..ViewKeys::default()
+        }
+    }
+}

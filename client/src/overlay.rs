@@ -1,0 +1,138 @@
+//! The flat guides over a picture: axes, scale bar and legends. The window and saved pictures share them.
+
+use std::collections::BTreeSet;
+
+use eframe::egui::{self, Align2, Color32, FontId, Painter, Pos2, Rect, Stroke, pos2, vec2};
+use isostream_protocol::{Camera, Dataset};
+
+use crate::look::{ColourMap, Colouring, Rgb};
+use crate::render::level_colour;
+use crate::{Look, Scene, text};
+
+const MARGIN: f32 = 16.0;
+const LEGEND_WIDTH: f32 = 14.0;
+
+pub(crate) fn colour(Rgb([red, green, blue]): Rgb) -> Color32 {
+    Color32::from_rgb(red, green, blue)
+}
+
+/// Whether there is anything to paint.
+pub(crate) fn is_any(look: &Look) -> bool {
+    look.guides.axes || look.guides.scale_bar || look.guides.legend && (look.levels || !look.colourings().is_empty())
+}
+
+/// Paints over the picture in `rect`.
+pub(crate) fn paint(painter: &Painter, rect: Rect, look: &Look, dataset: &Dataset, scene: Option<&Scene>) {
+    let ink = if look.background.is_light() { Color32::from_gray(25) } else { Color32::from_gray(228) };
+    let pen = Pen { painter, ink, paper: colour(look.background) };
+    if look.guides.axes {
+        pen.axes(rect.left_bottom() + vec2(MARGIN + 40.0, -MARGIN - 40.0), &look.camera);
+    }
+    if look.guides.scale_bar {
+        pen.scale_bar(rect, &look.camera, dataset.unit.as_deref());
+    }
+    let (colourings, mut corner) = (look.colourings(), rect.right_top() + vec2(-MARGIN, MARGIN));
+    if let Some(scene) = scene.filter(|_| look.guides.legend && look.levels) {
+        pen.levels(corner, scene);
+    } else if look.guides.legend {
+        let height = ((rect.height() - MARGIN) / colourings.len() as f32 - 56.0).clamp(24.0, 220.0);
+        for colouring in colourings {
+            pen.legend(corner, height, colouring, dataset);
+            corner.y += height + 56.0;
+        }
+    }
+}
+
+/// Fills `rect` with `map`, rising upwards if it is tall and otherwise to the right.
+pub(crate) fn gradient(painter: &Painter, rect: Rect, map: ColourMap) {
+    const STEPS: u32 = 32;
+    let mut mesh = egui::Mesh::default();
+    for step in 0..=STEPS {
+        let share = step as f32 / STEPS as f32;
+        for side in [0.0, 1.0] {
+            let at = if rect.height() > rect.width() { vec2(side, 1.0 - share) } else { vec2(share, side) };
+            mesh.colored_vertex(rect.min + rect.size() * at, colour(Rgb(map.at(share.into()))));
+        }
+    }
+    (0..2 * STEPS).for_each(|first| mesh.add_triangle(first, first + 1, first + 2));
+    painter.add(mesh);
+}
+
+struct Pen<'a> {
+    painter: &'a Painter,
+    ink: Color32,
+    paper: Color32,
+}
+
+impl Pen<'_> {
+    /// Text on a patch of the background, so that it can be read over any surface.
+    fn label(&self, at: Pos2, anchor: Align2, text: String, ink: Color32) {
+        let galley = self.painter.layout_no_wrap(text, FontId::proportional(13.0), ink);
+        let place = anchor.anchor_size(at, galley.size());
+        self.painter.rect_filled(place.expand2(vec2(3.0, 0.0)), 3.0, self.paper.gamma_multiply(0.7));
+        self.painter.galley(place.min, galley, ink);
+    }
+
+    fn axes(&self, centre: Pos2, camera: &Camera) {
+        let ([right, up, forward], mut order) = (camera.axes(), [0, 1, 2]);
+        order.sort_by(|&a, &b| forward[b].total_cmp(&forward[a]));
+        for axis in order {
+            let (towards, ink) = (
+                vec2(right[axis] as f32, -up[axis] as f32),
+                colour(Rgb([[232, 90, 84], [100, 190, 90], [84, 150, 245]][axis])),
+            );
+            self.painter.line_segment([centre, centre + 30.0 * towards], Stroke::new(2.0, ink));
+            self.label(centre + 40.0 * towards, Align2::CENTER_CENTER, ["X", "Y", "Z"][axis].into(), ink);
+        }
+    }
+
+    /// In perspective it holds at the depth of the camera's target.
+    fn scale_bar(&self, rect: Rect, camera: &Camera, unit: Option<&str>) {
+        let per_point = camera.distance() / camera.focal_px() * f64::from(camera.size[1]) / f64::from(rect.height());
+        let length = text::round_down(per_point * f64::from(rect.width() / 4.0).min(180.0));
+        let (end, stroke) = (rect.right_bottom() - vec2(MARGIN, MARGIN), Stroke::new(1.5, self.ink));
+        let (start, tick) = (end - vec2((length / per_point) as f32, 0.0), vec2(0.0, -6.0));
+        self.painter.line(vec![start + tick, start, end, end + tick], stroke);
+        let number = text::significant(length, length);
+        let words = unit.map_or(number.clone(), |unit| format!("{number} {unit}"));
+        self.label(start.lerp(end, 0.5) - vec2(0.0, 4.0), Align2::CENTER_BOTTOM, words, self.ink);
+    }
+
+    fn legend(&self, corner: Pos2, height: f32, colouring: &Colouring, dataset: &Dataset) {
+        let unit =
+            dataset.fields.iter().find(|field| field.name == colouring.field).and_then(|field| field.unit.as_deref());
+        self.label(corner, Align2::RIGHT_TOP, text::with_unit(&colouring.field, unit), self.ink);
+        let bar = Rect::from_min_size(corner + vec2(-LEGEND_WIDTH, 28.0), vec2(LEGEND_WIDTH, height));
+        gradient(self.painter, bar, colouring.map);
+        self.painter.rect_stroke(bar, 0.0, Stroke::new(1.0, self.ink.gamma_multiply(0.5)), egui::StrokeKind::Outside);
+        let [first, last] = colouring.range_in(dataset);
+        let (low, span) = (first.min(last), (last - first).abs());
+        let (step, clearance) = (text::round_down(span * f64::from(64.0 / height)), f64::from(16.0 / height) * span);
+        let round = (0..16).map(|tick| ((low / step).ceil() + f64::from(tick)) * step);
+        let inner = round.filter(|&value| value > low + clearance && value < low + span - clearance);
+        for value in [first, last].into_iter().chain(inner) {
+            let share = if span > 0.0 { ((value - first) / (last - first)) as f32 } else { 0.5 };
+            let at = pos2(bar.left(), bar.bottom() - share * height);
+            self.painter.line_segment([at, at - vec2(4.0, 0.0)], Stroke::new(1.0, self.ink));
+            self.label(at - vec2(8.0, 0.0), Align2::RIGHT_CENTER, text::significant(value, span), self.ink);
+        }
+    }
+
+    fn levels(&self, corner: Pos2, scene: &Scene) {
+        self.label(corner, Align2::RIGHT_TOP, "Samples a cell".into(), self.ink);
+        let levels: BTreeSet<_> = scene.parts.iter().flat_map(|part| part.chunks()).map(|chunk| chunk.level).collect();
+        for (row, level) in (0u8..).zip(levels) {
+            let patch = Rect::from_min_size(
+                corner + vec2(-LEGEND_WIDTH, 24.0 + 19.0 * f32::from(row)),
+                vec2(LEGEND_WIDTH, LEGEND_WIDTH),
+            );
+            self.painter.rect_filled(patch, 2.0, colour(level_colour(level)));
+            self.label(
+                patch.left_center() - vec2(8.0, 0.0),
+                Align2::RIGHT_CENTER,
+                (1u32 << level).to_string(),
+                self.ink,
+            );
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! What is drawn under a pixel. It casts a ray through the scene, and so waits for neither GPU nor server.
+
+use std::collections::BTreeMap;
+
+use glam::{DMat3, DVec2, DVec3, Vec3};
+use isostream_protocol::chunk::SPLAT_HALF_WIDTH;
+use isostream_protocol::tiles::{TILE_CELLS, TILE_SIDE, TILE_VALUES};
+use isostream_protocol::{Grid, Scale};
+use serde::Serialize;
+
+use crate::{Look, Scene};
+
+/// A point of a surface or of the slice.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Picked {
+    /// In world coordinates.
+    pub position: [f64; 3],
+    /// By field, as exact as what is drawn. A field with no value there is left out.
+    pub values: BTreeMap<String, f64>,
+}
+
+/// A ray in index space, whose parameter is the depth in world units.
+struct Ray {
+    start: DVec3,
+    step: DVec3,
+    near: f64,
+}
+
+impl Ray {
+    fn at(&self, depth: f64) -> DVec3 {
+        self.start + self.step * depth
+    }
+
+    fn meets_box(&self, low: DVec3, high: DVec3, before: f64) -> bool {
+        let (one, other) = ((low - self.start) / self.step, (high - self.start) / self.step);
+        one.min(other).max_element().max(self.near) <= one.max(other).min_element().min(before)
+    }
+
+    /// The depth at which it meets the plane `origin + u·across + v·down`, and `u` and `v` there.
+    fn meets_plane(&self, [origin, across, down]: [DVec3; 3]) -> Option<(f64, DVec2)> {
+        let columns = DMat3::from_cols(across, down, -self.step);
+        let found = (columns.determinant() != 0.0).then(|| columns.inverse() * (self.start - origin))?;
+        Some((found.z, found.truncate()))
+    }
+}
+
+/// The nearest point under `pixel`, which counts from the picture's top left.
+pub(crate) fn pick(scene: &Scene, grid: &Grid, look: &Look, pixel: [f64; 2]) -> Option<Picked> {
+    let ((start, step), to_index, projection) =
+        (look.camera.ray(pixel), grid.affine().inverse(), look.camera.projection(grid));
+    let near = projection.near * projection.unit;
+    let ray = Ray { start: to_index.transform_point3(start), step: to_index.transform_vector3(step), near };
+    let (clip, subject) = (look.clip.map(|plane| plane.in_index_space(grid)), &scene.status.subject);
+    let is_kept = |depth: f64| depth >= near && clip.is_none_or(|(normal, offset)| normal.dot(ray.at(depth)) <= offset);
+    let point = |position: [f32; 3]| Vec3::from(position).as_dvec3();
+
+    let (mut nearest, mut hit) = (f64::INFINITY, None);
+    for part in &scene.parts {
+        let (batch, mesh) = (&part.batch, &part.batch.mesh);
+        for chunk in part.chunks() {
+            let margin = f64::from(1u32 << chunk.level);
+            if !ray.meets_box(chunk.bounds.0.as_dvec3() - margin, chunk.bounds.1.as_dvec3() + margin, nearest) {
+                continue;
+            }
+            for corners in chunk.triangles.clone().map(|at| mesh.triangles[at as usize].map(usize::from)) {
+                let [p, q, r] = corners.map(|corner| point(mesh.vertices[corner].position));
+                let is_inside = |at: DVec2| at.min_element() >= -1e-9 && at.element_sum() <= 1.0 + 1e-9;
+                if let Some((depth, at)) = ray.meets_plane([p, q - p, r - p])
+                    && is_inside(at)
+                    && depth < nearest
+                    && is_kept(depth)
+                {
+                    let values = corners.map(|corner| mesh.values.get(corner).map_or(f64::NAN, |&value| value.into()));
+                    let value = DVec3::from(values).dot(DVec3::new(1.0 - at.x - at.y, at.x, at.y));
+                    (nearest, hit) = (depth, Some((Some(part.surface), value)));
+                }
+            }
+            for at in chunk.splats.clone().map(|at| at as usize) {
+                let (centre, size) = (point(batch.splats[at].position), batch.splats[at].size);
+                let (screen, depth) = (projection.screen(centre), projection.depth(centre) * projection.unit);
+                let reach = (f64::from(SPLAT_HALF_WIDTH * size) * projection.focal_px / screen.z).max(0.5);
+                let is_under = (screen.truncate() / screen.z - DVec2::from(pixel)).abs().max_element() <= reach;
+                if is_under && depth < nearest && is_kept(depth) {
+                    let value = batch.splat_values.get(at).map_or(f64::NAN, |&value| value.into());
+                    (nearest, hit) = (depth, Some((Some(part.surface), value)));
+                }
+            }
+        }
+    }
+    for (part, number) in
+        scene.slice.iter().flat_map(|part| part.tiles.iter().cloned().flatten().map(move |at| (part, at as usize)))
+    {
+        let tile = part.batch.tiles[number];
+        let is_in_box = |at: DVec3| at.min_element() >= -1e-3 && at.cmple(grid.last().as_dvec3() + 1e-3).all();
+        if let Some((depth, at)) = ray.meets_plane([tile.origin, tile.across, tile.down].map(point))
+            && (near..nearest).contains(&depth)
+            && at.min_element() >= 0.0
+            && at.max_element() <= 1.0
+            && is_in_box(ray.at(depth))
+        {
+            (nearest, hit) = (depth, Some((None, interpolated(&part.batch.values[number * TILE_VALUES..], at))));
+        }
+    }
+
+    let (surface, share) = hit?;
+    let surface = surface.and_then(|surface| subject.surfaces.get(usize::from(surface)));
+    let scale = surface.map_or(&subject.slice, |surface| &surface.colouring).as_ref().filter(|_| share >= -1e-3);
+    let coloured = scale.map(|Scale { field, range: [low, high] }| (field.clone(), low * (1.0 - share) + high * share));
+    let values = coloured.into_iter().chain(surface.map(|surface| (surface.field.clone(), surface.iso))).collect();
+    Some(Picked { position: (start + step * nearest).into(), values })
+}
+
+fn interpolated(values: &[f32], at: DVec2) -> f64 {
+    let at = at * TILE_CELLS as f64;
+    let cell = at.floor().min(DVec2::splat(TILE_CELLS as f64 - 1.0));
+    let (first, share) = (cell.y as usize * TILE_SIDE + cell.x as usize, at - cell);
+    let row = |start: usize| f64::from(values[start]) * (1.0 - share.x) + f64::from(values[start + 1]) * share.x;
+    row(first) * (1.0 - share.y) + row(first + TILE_SIDE) * share.y
+}

@@ -1,0 +1,139 @@
+//! A graphics device, and the few kinds of resource that the renderer makes on it.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use wgpu::util::DeviceExt;
+
+use crate::ClientError;
+
+/// A device that reports its failures in place of panicking. A clone is the same device.
+#[derive(Clone)]
+pub struct Gpu {
+    pub(crate) device: wgpu::Device,
+    pub(crate) queue: wgpu::Queue,
+    /// The first error since the last check.
+    failure: Arc<Mutex<Option<String>>>,
+}
+
+impl Gpu {
+    /// Takes the best adapter, with no window. `WGPU_BACKEND` can name the API to use.
+    pub fn headless() -> Result<Self, ClientError> {
+        Self::among(wgpu::Backends::from_env().unwrap_or_default())
+    }
+
+    /// Takes the best adapter of `backends`, with no window.
+    pub fn among(backends: wgpu::Backends) -> Result<Self, ClientError> {
+        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
+            backends,
+            ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
+        });
+        let power_preference = wgpu::PowerPreference::HighPerformance;
+        let options = wgpu::RequestAdapterOptions { power_preference, ..Default::default() };
+        let adapter = pollster::block_on(instance.request_adapter(&options));
+        let adapter = adapter.map_err(|_| ClientError::NoDevice("no adapter was found".into()))?;
+        let device = pollster::block_on(adapter.request_device(&Self::descriptor(&adapter)));
+        let (device, queue) = device.map_err(|cause| ClientError::NoDevice(cause.to_string()))?;
+        Ok(Self::of(device, queue))
+    }
+
+    pub(crate) fn of(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        let failure = Arc::new(Mutex::new(None));
+        let record = Arc::clone(&failure);
+        device.on_uncaptured_error(Arc::new(move |error: wgpu::Error| {
+            let cause = error.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
+            record.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(cause);
+        }));
+        let wgpu::AdapterInfo { name, backend, .. } = device.adapter_info();
+        tracing::debug!(adapter = name, %backend, "drawing");
+        Self { device, queue, failure }
+    }
+
+    /// The least that the renderer needs of a device, with pictures as large as the adapter allows.
+    pub(crate) fn descriptor(adapter: &wgpu::Adapter) -> wgpu::DeviceDescriptor<'static> {
+        let required_limits = wgpu::Limits::downlevel_webgl2_defaults().using_resolution(adapter.limits());
+        wgpu::DeviceDescriptor { required_limits, memory_hints: wgpu::MemoryHints::MemoryUsage, ..Default::default() }
+    }
+
+    /// The most pixels along a picture's side.
+    pub(crate) fn largest_side(&self) -> u32 {
+        self.device.limits().max_texture_dimension_2d
+    }
+
+    /// Waits for all work, and returns the first failure since the last call.
+    pub(crate) fn finish(&self) -> Result<(), ClientError> {
+        let waited = self.device.poll(wgpu::PollType::wait_indefinitely());
+        let failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner).take();
+        failure.or(waited.err().map(|cause| cause.to_string())).map_or(Ok(()), |cause| Err(ClientError::Draw(cause)))
+    }
+
+    /// A buffer that holds `items`, unless there are none.
+    pub(super) fn buffer<T: bytemuck::Pod>(&self, items: &[T], usage: wgpu::BufferUsages) -> Option<wgpu::Buffer> {
+        let descriptor = wgpu::util::BufferInitDescriptor { label: None, contents: bytemuck::cast_slice(items), usage };
+        (!items.is_empty()).then(|| self.device.create_buffer_init(&descriptor))
+    }
+
+    /// A texture to draw into, or with `contents` one to read.
+    pub(super) fn texture(
+        &self,
+        [width, height]: [u32; 2],
+        format: wgpu::TextureFormat,
+        contents: Option<&[u8]>,
+    ) -> wgpu::TextureView {
+        use wgpu::TextureUsages as Usages;
+        let usage = match contents {
+            Some(_) => Usages::TEXTURE_BINDING,
+            None if format.has_depth_aspect() => Usages::RENDER_ATTACHMENT,
+            None => Usages::RENDER_ATTACHMENT | Usages::TEXTURE_BINDING | Usages::COPY_SRC,
+        };
+        let descriptor = wgpu::TextureDescriptor {
+            label: None,
+            size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
+            mip_level_count: 1,
+            sample_count: 1,
+            dimension: wgpu::TextureDimension::D2,
+            format,
+            usage,
+            view_formats: &[],
+        };
+        let texture = match contents {
+            Some(bytes) => self.device.create_texture_with_data(&self.queue, &descriptor, Default::default(), bytes),
+            None => self.device.create_texture(&descriptor),
+        };
+        texture.create_view(&Default::default())
+    }
+
+    /// Binds `resources` in order.
+    pub(super) fn bind<const N: usize>(
+        &self,
+        layout: &wgpu::BindGroupLayout,
+        resources: [wgpu::BindingResource; N],
+    ) -> wgpu::BindGroup {
+        let entries: Vec<_> =
+            (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
+        self.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries })
+    }
+
+    /// The pixels of a texture of four bytes each, top row first.
+    pub(super) fn read(&self, texture: &wgpu::Texture) -> Result<Vec<[u8; 4]>, ClientError> {
+        let row_bytes = (4 * texture.width()).next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT);
+        let buffer = self.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: u64::from(row_bytes) * u64::from(texture.height()),
+            usage: wgpu::BufferUsages::COPY_DST | wgpu::BufferUsages::MAP_READ,
+            mapped_at_creation: false,
+        });
+        let mut encoder = self.device.create_command_encoder(&Default::default());
+        let layout = wgpu::TexelCopyBufferLayout { offset: 0, bytes_per_row: Some(row_bytes), rows_per_image: None };
+        let into = wgpu::TexelCopyBufferInfo { buffer: &buffer, layout };
+        encoder.copy_texture_to_buffer(texture.as_image_copy(), into, texture.size());
+        self.queue.submit([encoder.finish()]);
+        // Another thread that polls this device may be the one to finish the mapping.
+        let (mapped, is_mapped) = std::sync::mpsc::channel();
+        buffer.map_async(wgpu::MapMode::Read, .., move |result| drop(mapped.send(result)));
+        self.finish()?;
+        is_mapped.recv().ok();
+        let bytes = buffer.get_mapped_range(..).map_err(|cause| ClientError::Draw(cause.to_string()))?;
+        let rows = bytes.chunks(row_bytes as usize);
+        Ok(rows.flat_map(|row| &row.as_chunks().0[..texture.width() as usize]).copied().collect())
+    }
+}

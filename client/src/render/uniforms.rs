@@ -1,0 +1,76 @@
+//! What the shaders know of the camera and of each surface.
+
+use bytemuck::{Pod, Zeroable};
+use glam::{DMat3, DMat4, DVec3, DVec4};
+use isostream_protocol::Grid;
+use isostream_protocol::chunk::SPLAT_HALF_WIDTH;
+
+use crate::Look;
+use crate::look::Paint;
+
+/// The shader's `View`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct ViewUniform {
+    clip_from_offset: [f32; 16],
+    height_from_offset: [f32; 4],
+    depth_from_offset: [f32; 3],
+    handedness: f32,
+    view_from_world: [[f32; 4]; 3],
+    eye: [f32; 3],
+    focal_px: f32,
+    last: [f32; 3],
+    splat_half_width: f32,
+    pixel: [f32; 2],
+    spread: f32,
+    padding: f32,
+}
+
+impl ViewUniform {
+    pub fn new(look: &Look, grid: &Grid) -> Self {
+        let (projection, [right, up, forward]) = (look.camera.projection(grid), look.camera.axes());
+        let [width, height] = projection.size.map(f64::from);
+        let [x, y, w] =
+            [0, 1, 2].map(|row| projection.screen_from_offset.row(row).extend(projection.screen_at_eye[row]));
+        // Depth is reversed: z over w is 1 at the near plane, and falls to 0.
+        let z = match projection.far {
+            None => DVec4::W * projection.near,
+            Some(far) => (-projection.depth_from_offset).extend(far) * (w.w / (far - projection.near)),
+        };
+        let rows = DMat4::from_cols(x * (2.0 / width) - w, w - y * (2.0 / height), z, w);
+        let (normal, offset) = look.clip.map_or((DVec3::ZERO, 1.0), |plane| plane.in_index_space(grid));
+        let view_from_world = DMat3::from_cols(right, up, -forward).transpose().as_mat3();
+        Self {
+            clip_from_offset: rows.transpose().as_mat4().to_cols_array(),
+            height_from_offset: normal.extend(normal.dot(projection.eye) - offset).as_vec4().into(),
+            depth_from_offset: projection.depth_from_offset.as_vec3().into(),
+            handedness: grid.affine().matrix3.determinant().signum() as f32,
+            view_from_world: view_from_world.to_cols_array_2d().map(|[x, y, z]| [x, y, z, 0.0]),
+            eye: projection.eye.as_vec3().into(),
+            focal_px: projection.focal_px as f32,
+            last: grid.last().as_vec3().into(),
+            splat_half_width: SPLAT_HALF_WIDTH,
+            pixel: [width, height].map(|side| (2.0 / side) as f32),
+            spread: if look.camera.orthographic { 0.0 } else { projection.focal_px.recip() as f32 },
+            padding: 0.0,
+        }
+    }
+}
+
+/// The shader's `Paint`, padded so that each of an array can be bound on any device.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct PaintUniform {
+    colour: [f32; 4],
+    line: [f32; 2],
+    map: i32,
+    padding: [[u32; 19]; 3],
+}
+
+impl From<Paint> for PaintUniform {
+    fn from(Paint { colour, opacity, mapping }: Paint) -> Self {
+        let [red, green, blue] = colour.0.map(|channel| f32::from(channel) / 255.0);
+        let (map, line) = mapping.map_or((-1, [0.0; 2]), |(map, line)| (map as i32, line));
+        Self { colour: [red, green, blue, opacity], line, map, ..Self::zeroed() }
+    }
+}

@@ -1,0 +1,239 @@
+//! The viewer's screens: where to connect, which data set, and the workspace.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, mpsc};
+
+use eframe::egui::{self, Ui};
+
+use super::dialog::{Dialog, Purpose};
+use super::panels::{self, start};
+use super::picture::{Picture, Show};
+use super::remote::{Opened, Opener, Remote, Waker};
+use super::settings::{Settings, without_secrets};
+use super::together::Together;
+use super::workspace::{Request, Workspace};
+use super::{saving, theme};
+use crate::{ClientError, Gpu, Look, Scene, ViewKeys, split_link};
+
+/// What a viewer starts with.
+pub struct Start {
+    opener: Opener,
+    settings: Settings,
+    waker: Waker,
+    visit: Option<Visit>,
+}
+
+impl Start {
+    /// The connect screen. `settings` is a file for the recent servers in place of the user's own.
+    pub fn new(opener: Opener, settings: Option<PathBuf>) -> Self {
+        Self {
+            opener,
+            settings: Settings::load(settings.or_else(Settings::usual_path)),
+            waker: Waker::default(),
+            visit: None,
+        }
+    }
+
+    /// Goes by `name` in sessions.
+    pub fn named(mut self, name: Option<String>) -> Self {
+        self.settings.name = name.unwrap_or(self.settings.name);
+        self
+    }
+
+    /// Connects at once, so that a failure shows before any window does.
+    pub fn at(mut self, opened: Opened, keys: ViewKeys) -> Result<Self, ClientError> {
+        self.visit = Some(Visit::begin(Remote::connect(opened, self.waker.clone())?, keys, &mut self.settings)?);
+        Ok(self)
+    }
+}
+
+/// The time at one server.
+pub(super) struct Visit {
+    pub remote: Remote,
+    pub together: Together,
+    /// `None` while a data set is being chosen.
+    pub workspace: Option<Workspace>,
+}
+
+impl Visit {
+    fn begin(remote: Remote, keys: ViewKeys, settings: &mut Settings) -> Result<Self, ClientError> {
+        let is_clear = remote.datasets.len() == 1 || ViewKeys { size: None, ..keys.clone() } != ViewKeys::default();
+        let workspace = is_clear.then(|| Workspace::new(keys, &remote.datasets)).transpose()?;
+        let mut together = Together::default();
+        remote.address.session.iter().for_each(|session| together.join(&remote, session, &settings.name));
+        if !remote.target.is_empty() {
+            settings.remember(&remote.target);
+        }
+        Ok(Self { remote, together, workspace })
+    }
+}
+
+/// A target that is being opened on another thread.
+struct Opening {
+    name: String,
+    /// The bits of a number from 0 to 1.
+    progress: Arc<AtomicU32>,
+    result: mpsc::Receiver<Result<(Remote, ViewKeys), String>>,
+}
+
+/// The whole user interface. It knows nothing of the window that it is in.
+pub struct Viewer {
+    start: Start,
+    picture: Picture,
+    opening: Option<Opening>,
+    dialog: Option<Dialog>,
+    /// The text in the connect screen's box, and why the last target did not open.
+    typed: String,
+    failure: Option<String>,
+    title: String,
+}
+
+impl Viewer {
+    /// `show` makes a picture that was drawn on `gpu` known to egui.
+    pub fn new(context: &egui::Context, gpu: Gpu, show: Show, start: Start) -> Self {
+        theme::install(start.waker.0.get_or_init(|| context.clone()));
+        let (opening, dialog, typed, failure, title) = Default::default();
+        Self { start, picture: Picture::new(gpu, show), opening, dialog, typed, failure, title }
+    }
+
+    fn workspace(&self) -> Option<&Workspace> {
+        self.start.visit.as_ref()?.workspace.as_ref()
+    }
+
+    /// What the workspace is set to show.
+    pub fn look(&self) -> Option<&Look> {
+        self.workspace().map(|workspace| &workspace.look)
+    }
+
+    /// The front that it draws.
+    pub fn scene(&self) -> Option<&Arc<Scene>> {
+        self.workspace()?.scene()
+    }
+
+    /// One frame.
+    pub fn show(&mut self, ui: &mut Ui) {
+        self.finish_opening();
+        let (before, mut requests) = (self.workspace().is_some(), Vec::new());
+        match (&self.opening, &mut self.start.visit) {
+            (Some(opening), _) => {
+                if start::opening(ui, &opening.name, f32::from_bits(opening.progress.load(Ordering::Relaxed))) {
+                    self.opening = None;
+                }
+            }
+            (None, None) => {
+                requests.extend(start::connect(ui, &mut self.typed, self.failure.as_deref(), &mut self.start.settings))
+            }
+            (None, Some(Visit { remote, together, workspace: Some(workspace) })) => {
+                workspace.receive(remote, together);
+                requests = panels::all(ui, workspace, remote, together, &mut self.start.settings, &mut self.picture);
+                workspace.send(ui.ctx(), remote, together, &self.picture.governor);
+                workspace.saving.go_on(ui.ctx(), &self.picture, workspace.stream.is_settled(&remote.link));
+            }
+            (None, Some(Visit { remote, together, workspace })) => {
+                while remote.poll().is_some() {}
+                together.hear(remote);
+                let keys =
+                    start::datasets(ui, remote, self.failure.as_deref(), &mut requests).or(together.presented_keys());
+                match keys.map(|keys| Workspace::new(keys, &remote.datasets)).transpose() {
+                    Ok(chosen) => *workspace = chosen,
+                    Err(error) => self.failure = Some(error.to_string()),
+                }
+            }
+        }
+        if let Some(answer) = self.dialog.as_mut().and_then(|dialog| dialog.show(ui.ctx())) {
+            self.dialog = None;
+            requests.extend(answer.map(|(purpose, path)| Request::File(purpose, path)));
+        }
+        requests.extend(dropped(ui));
+        if !requests.is_empty() || before != self.workspace().is_some() {
+            ui.ctx().request_repaint();
+        }
+        requests.into_iter().for_each(|request| self.grant(request));
+        self.set_title(ui.ctx());
+    }
+
+    fn grant(&mut self, request: Request) {
+        let visit = self.start.visit.as_mut();
+        match (request, visit) {
+            (Request::Open(target), _) => self.open(target),
+            (Request::File(Purpose::Open, path), _) => self.open(path.to_string_lossy().into()),
+            (Request::Disconnect, _) => (self.start.visit, self.failure) = (None, None),
+            (Request::Ask(purpose), visit) => {
+                let name =
+                    visit.and_then(|visit| visit.workspace.as_ref()).map(|workspace| workspace.look.dataset.as_str());
+                self.dialog = Some(Dialog::new(purpose, name.unwrap_or_default()));
+            }
+            (Request::ChooseDataset, Some(visit)) => visit.workspace = None,
+            (Request::File(purpose, path), Some(Visit { remote, workspace: Some(workspace), together })) => {
+                together.is_following &= purpose != Purpose::LoadView;
+                saving::begin(purpose, path, workspace, remote, &self.picture, self.start.waker.clone());
+            }
+            (Request::ChooseDataset | Request::File(..), _) => {}
+        }
+    }
+
+    fn open(&mut self, link: String) {
+        let (opener, waker, progress) =
+            (self.start.opener.clone(), self.start.waker.clone(), Arc::new(AtomicU32::new(0)));
+        let ((sender, result), name) =
+            (mpsc::channel(), without_secrets(link.split("#view=").next().unwrap_or_default()).into());
+        self.opening = Some(Opening { name, progress: progress.clone(), result });
+        std::thread::spawn(move || {
+            let report = |share: f32| {
+                progress.store(share.to_bits(), Ordering::Relaxed);
+                waker.wake();
+            };
+            let open = || {
+                let (target, keys) = split_link(link.trim()).map_err(|error| error.to_string())?;
+                Ok((Remote::connect(opener(target, &report)?, waker.clone()).map_err(|error| error.to_string())?, keys))
+            };
+            sender.send(open()).ok();
+            waker.wake();
+        });
+    }
+
+    /// A target that fails leaves what was open before it.
+    fn finish_opening(&mut self) {
+        let Some(opening) = &self.opening else { return };
+        let result = match opening.result.try_recv() {
+            Err(mpsc::TryRecvError::Empty) => return,
+            ended => ended.unwrap_or_else(|_| Err("opening it failed".into())),
+        };
+        let begin =
+            |(remote, keys)| Visit::begin(remote, keys, &mut self.start.settings).map_err(|error| error.to_string());
+        match (result.and_then(begin), self.start.visit.as_mut().and_then(|visit| visit.workspace.as_mut())) {
+            (Ok(visit), _) => (self.start.visit, self.failure) = (Some(visit), None),
+            (Err(cause), Some(workspace)) => workspace.saving.tell(Err(cause)),
+            (Err(cause), None) => self.failure = Some(cause),
+        }
+        self.opening = None;
+    }
+
+    fn set_title(&mut self, context: &egui::Context) {
+        let title = self
+            .look()
+            .map_or("Isostream".into(), |look| format!("{} - Isostream", look.dataset.replace(char::is_control, " ")));
+        if title != std::mem::replace(&mut self.title, title.clone()) {
+            context.send_viewport_cmd(egui::ViewportCommand::Title(title));
+        }
+    }
+}
+
+/// A dropped script is a view to load, and anything else is data to open.
+fn dropped(ui: &Ui) -> Option<Request> {
+    if ui.input(|input| !input.raw.hovered_files.is_empty()) {
+        let (painter, rect) = (ui.ctx().debug_painter(), ui.ctx().content_rect());
+        painter.rect_filled(rect, 0.0, egui::Color32::from_black_alpha(170));
+        painter.text(
+            rect.center(),
+            egui::Align2::CENTER_CENTER,
+            "Drop to open",
+            egui::FontId::proportional(26.0),
+            theme::ACCENT,
+        );
+    }
+    let path = ui.input(|input| Some(input.raw.dropped_files.first()?.path().to_owned()))?;
+    let is_script = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("jsonl"));
+    Some(Request::File(if is_script { Purpose::LoadView } else { Purpose::Open }, path))
+}

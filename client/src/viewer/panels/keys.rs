@@ -1,0 +1,183 @@
+//! The commands of the menus, their keys, and the list that shows those.
+
+use eframe::egui::{self, Key, KeyboardShortcut, Modifiers, RichText, Ui};
+
+use super::planes;
+use crate::look::Side;
+use crate::viewer::dialog::Purpose;
+use crate::viewer::remote::Remote;
+use crate::viewer::theme;
+use crate::viewer::workspace::{Request, Workspace};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Command {
+    Ask(Purpose),
+    CopyLink,
+    ChooseDataset,
+    Disconnect,
+    Fit,
+    LookFrom(Side),
+    Orthographic,
+    Clip,
+    Slice,
+    Play,
+    Step(i32),
+    Freeze,
+    Keys,
+}
+
+/// Those with more modifiers come first, as a key without them matches too.
+const BINDINGS: [(Modifiers, Key, Command); 19] = [
+    (Modifiers::COMMAND, Key::O, Command::Ask(Purpose::Open)),
+    (Modifiers::COMMAND, Key::S, Command::Ask(Purpose::Png)),
+    (Modifiers::COMMAND, Key::E, Command::Ask(Purpose::Surface)),
+    (Modifiers::COMMAND, Key::L, Command::CopyLink),
+    (Modifiers::SHIFT, Key::X, Command::LookFrom(Side::MinusX)),
+    (Modifiers::SHIFT, Key::Y, Command::LookFrom(Side::MinusY)),
+    (Modifiers::SHIFT, Key::Z, Command::LookFrom(Side::MinusZ)),
+    (Modifiers::NONE, Key::X, Command::LookFrom(Side::PlusX)),
+    (Modifiers::NONE, Key::Y, Command::LookFrom(Side::PlusY)),
+    (Modifiers::NONE, Key::Z, Command::LookFrom(Side::PlusZ)),
+    (Modifiers::NONE, Key::R, Command::Fit),
+    (Modifiers::NONE, Key::O, Command::Orthographic),
+    (Modifiers::NONE, Key::C, Command::Clip),
+    (Modifiers::NONE, Key::S, Command::Slice),
+    (Modifiers::NONE, Key::Space, Command::Play),
+    (Modifiers::NONE, Key::Comma, Command::Step(-1)),
+    (Modifiers::NONE, Key::Period, Command::Step(1)),
+    (Modifiers::NONE, Key::F, Command::Freeze),
+    (Modifiers::NONE, Key::F1, Command::Keys),
+];
+
+const MOUSE: [(&str, &str); 8] = [
+    ("Left drag", "Orbit"),
+    ("Middle drag, Shift + right drag", "Pan"),
+    ("Right drag, Ctrl + left drag, wheel", "Zoom"),
+    ("Ctrl + right drag, Ctrl + wheel", "Zoom at the pointer"),
+    ("Shift + left drag", "Roll"),
+    ("Point", "Show position and value"),
+    ("Double click", "Set the pivot"),
+    ("Drop a file", "Open it"),
+];
+
+impl Command {
+    pub fn name(self) -> String {
+        match self {
+            Self::Ask(Purpose::Open) => "Open…",
+            Self::Ask(Purpose::LoadView) => "Load view…",
+            Self::Ask(Purpose::SaveView) => "Save view…",
+            Self::Ask(Purpose::Png) => "Save picture…",
+            Self::Ask(Purpose::Sequence) => "Save a picture of each step…",
+            Self::Ask(Purpose::Surface) => "Save surface…",
+            Self::CopyLink => "Copy link to this view",
+            Self::ChooseDataset => "Data sets",
+            Self::Disconnect => "Disconnect",
+            Self::Fit => "Fit to data",
+            Self::LookFrom(side) => return format!("Look from {}", side_name(side)),
+            Self::Orthographic => "Orthographic",
+            Self::Clip => "Clip on or off",
+            Self::Slice => "Slice on or off",
+            Self::Play => "Play or pause",
+            Self::Step(..0) => "Step back",
+            Self::Step(_) => "Step forward",
+            Self::Freeze => "Freeze what was sent",
+            Self::Keys => "Keys and mouse",
+        }
+        .into()
+    }
+
+    /// Its keys as text, or nothing.
+    pub fn shortcut(self, context: &egui::Context) -> String {
+        let bound = BINDINGS.iter().find(|binding| binding.2 == self);
+        bound
+            .map(|&(modifiers, key, _)| context.format_shortcut(&KeyboardShortcut::new(modifiers, key)))
+            .unwrap_or_default()
+    }
+
+    /// Does it, or returns the request that does.
+    pub fn run(self, context: &egui::Context, workspace: &mut Workspace, remote: &Remote) -> Option<Request> {
+        let (look, steps) = (&mut workspace.look, workspace.dataset.steps);
+        match self {
+            Self::Ask(purpose) => return Some(Request::Ask(purpose)),
+            Self::ChooseDataset => return Some(Request::ChooseDataset),
+            Self::Disconnect => return Some(Request::Disconnect),
+            Self::CopyLink => {
+                let is_served = remote.target.is_empty() || remote.target.starts_with("ws");
+                context.copy_text(look.link(&if is_served { remote.url(None, None) } else { remote.target.clone() }));
+                workspace.saving.tell(Ok(format!(
+                    "Copied a link to this view{}",
+                    if is_served { ". It holds your token" } else { "" }
+                )));
+            }
+            Self::Fit => workspace.fit(),
+            Self::LookFrom(side) => workspace.look_from(side),
+            Self::Orthographic => look.camera.orthographic ^= true,
+            Self::Clip => planes::toggle_clip(look, &workspace.dataset),
+            Self::Slice => planes::toggle_slice(look, &workspace.dataset),
+            Self::Play => workspace.playback.toggle(steps),
+            Self::Step(by) => {
+                look.step = look.step.saturating_add_signed(by).min(steps.saturating_sub(1));
+                workspace.playback.stop();
+            }
+            Self::Freeze => {
+                workspace.frozen = workspace.frozen.xor(Some(look.camera));
+                look.levels = workspace.frozen.is_some();
+            }
+            Self::Keys => workspace.shows_keys ^= true,
+        }
+        None
+    }
+}
+
+pub(super) fn side_name(side: Side) -> &'static str {
+    ["+X", "-X", "+Y", "-Y", "+Z", "-Z"][side as usize]
+}
+
+/// The commands whose keys were pressed, unless those are meant for a text box or a dialog.
+pub(super) fn pressed(ui: &Ui) -> Vec<Command> {
+    if ui.ctx().text_edit_focused() || ui.memory(|memory| memory.top_modal_layer().is_some()) {
+        return Vec::new();
+    }
+    let has_focus = ui.memory(|memory| memory.focused().is_some());
+    let bindings = BINDINGS.iter().filter(|binding| binding.1 != Key::Space || !has_focus);
+    ui.input_mut(|input| {
+        bindings.filter(|&&(modifiers, key, _)| input.consume_key(modifiers, key)).map(|binding| binding.2).collect()
+    })
+}
+
+/// The list of keys, while it is open.
+pub(super) fn list(context: &egui::Context, is_open: &mut bool) {
+    if !*is_open {
+        return;
+    }
+    let table = |ui: &mut Ui, title: &str, rows: Vec<(String, String)>| {
+        theme::heading(ui, title);
+        egui::Grid::new(title).spacing([18.0, 2.0]).show(ui, |ui| {
+            for (input, effect) in rows {
+                ui.label(RichText::new(input).strong());
+                ui.label(effect);
+                ui.end_row();
+            }
+        });
+    };
+    let is_listed = |command: &Command| !matches!(command, Command::LookFrom(_));
+    let mut keys: Vec<_> = BINDINGS
+        .iter()
+        .map(|binding| binding.2)
+        .filter(is_listed)
+        .map(|command| (command.shortcut(context), command.name()))
+        .collect();
+    keys.insert(4, ("X, Y, Z".into(), "Look from that side; with Shift, the other".into()));
+    let frame = egui::Frame::popup(&context.global_style()).inner_margin(16);
+    let modal = egui::Modal::new(egui::Id::unique("keys")).frame(frame).show(context, |ui| {
+        ui.horizontal_top(|ui| {
+            ui.vertical(|ui| {
+                table(ui, "Mouse", MOUSE.iter().map(|&(input, effect)| (input.into(), effect.into())).collect())
+            });
+            ui.add_space(24.0);
+            ui.vertical(|ui| table(ui, "Keys", keys));
+        });
+        ui.button("Close").clicked()
+    });
+    *is_open = !(modal.inner || modal.should_close());
+}

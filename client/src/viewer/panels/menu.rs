@@ -1,0 +1,68 @@
+//! The bar at the top: the menus, the data set, and the standard views.
+
+use eframe::egui::{self, Align, Layout, RichText, Ui};
+
+use super::keys::{Command, side_name};
+use crate::look::{Rgb, Side};
+use crate::viewer::dialog::Purpose;
+use crate::viewer::workspace::Workspace;
+
+const BACKGROUNDS: [(&str, Rgb); 3] = [("Dark", Rgb([22, 26, 34])), ("Black", Rgb([0; 3])), ("White", Rgb([255; 3]))];
+
+pub(super) fn bar(ui: &mut Ui, workspace: &mut Workspace, commands: &mut Vec<Command>) {
+    let mut items = |ui: &mut Ui, items: &[Command]| {
+        for &command in items {
+            if ui.add(egui::Button::new(command.name()).shortcut_text(command.shortcut(ui.ctx()))).clicked() {
+                commands.push(command);
+            }
+        }
+    };
+    let mut clicked = None;
+    egui::MenuBar::new().ui(ui, |ui| {
+        ui.spacing_mut().button_padding.x = 8.0;
+        ui.menu_button("File", |ui| {
+            items(ui, &[Command::Ask(Purpose::Open), Command::ChooseDataset, Command::Disconnect]);
+            ui.separator();
+            items(ui, &[Purpose::Png, Purpose::Sequence, Purpose::Surface].map(Command::Ask));
+            ui.separator();
+            items(ui, &[Command::CopyLink, Command::Ask(Purpose::SaveView), Command::Ask(Purpose::LoadView)]);
+        });
+        ui.menu_button("View", |ui| {
+            let look = &mut workspace.look;
+            ui.checkbox(&mut look.guides.axes, "Axes");
+            ui.checkbox(&mut look.guides.bounding_box, "Bounding box");
+            ui.checkbox(&mut look.guides.scale_bar, "Scale bar");
+            ui.checkbox(&mut look.guides.legend, "Legend");
+            ui.separator();
+            for (name, colour) in BACKGROUNDS {
+                ui.radio_value(&mut look.background, colour, format!("{name} background"));
+            }
+            ui.separator();
+            ui.checkbox(&mut look.levels, "Colour by level");
+            items(ui, &[Command::Freeze]);
+        });
+        ui.menu_button("Help", |ui| {
+            items(ui, &[Command::Keys]);
+            ui.weak(format!("Isostream {}", env!("CARGO_PKG_VERSION")));
+        });
+        ui.separator();
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            let mut button = |ui: &mut Ui, text: &str, is_on: bool, command: Command| {
+                let hint = format!("{} ({})", command.name(), command.shortcut(ui.ctx()));
+                if ui.selectable_label(is_on, text).on_hover_text(hint).clicked() {
+                    clicked = Some(command);
+                }
+            };
+            button(ui, "Orthographic", workspace.look.camera.orthographic, Command::Orthographic);
+            ui.separator();
+            Side::ALL.into_iter().rev().for_each(|side| button(ui, side_name(side), false, Command::LookFrom(side)));
+            button(ui, "Fit", false, Command::Fit);
+            ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
+                let [x, y, z] = workspace.dataset.grid.dims;
+                ui.add(egui::Label::new(RichText::new(&workspace.dataset.name).strong()).truncate());
+                ui.add(egui::Label::new(RichText::new(format!("{x} × {y} × {z}")).weak()).truncate());
+            });
+        });
+    });
+    commands.extend(clicked);
+}

@@ -1,0 +1,91 @@
+//! The controls around the picture, and the screens before it.
+
+mod colouring;
+mod histogram;
+mod keys;
+mod menu;
+mod planes;
+mod session;
+pub(super) mod start;
+mod status;
+mod surfaces;
+mod time;
+
+use eframe::egui::{self, Ui};
+use isostream_protocol::{Method, limits};
+
+use super::picture::Picture;
+use super::remote::Remote;
+use super::settings::Settings;
+use super::theme;
+use super::together::Together;
+use super::workspace::{Request, Workspace};
+use crate::{Look, text};
+
+const SIDE_WIDTH: f32 = 300.0;
+
+/// The whole workspace.
+pub(super) fn all(
+    ui: &mut Ui,
+    workspace: &mut Workspace,
+    remote: &Remote,
+    together: &mut Together,
+    settings: &mut Settings,
+    picture: &mut Picture,
+) -> Vec<Request> {
+    let mut commands = keys::pressed(ui);
+    egui::Panel::top("menu").frame(theme::bar()).show(ui, |ui| menu::bar(ui, workspace, &mut commands));
+    egui::Panel::bottom("status").frame(theme::bar()).show(ui, |ui| status::line(ui, workspace, remote));
+    let requests = commands.into_iter().filter_map(|command| command.run(ui.ctx(), workspace, remote)).collect();
+    egui::Panel::left("controls").frame(theme::bar()).resizable(false).exact_size(SIDE_WIDTH).show(ui, |ui| {
+        egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+            surfaces::all(ui, workspace, remote);
+            planes::both(ui, workspace);
+            session::panel(ui, workspace, remote, together, settings);
+            quality(ui, &mut workspace.look);
+        });
+    });
+    egui::Panel::bottom("time").frame(theme::bar()).show(ui, |ui| time::bar(ui, workspace));
+    egui::CentralPanel::no_frame().show(ui, |ui| {
+        let rect = ui.max_rect();
+        picture.show(ui, workspace, remote, together);
+        status::messages(ui, rect, workspace, remote, together);
+    });
+    keys::list(ui.ctx(), &mut workspace.shows_keys);
+    requests
+}
+
+fn quality(ui: &mut Ui, look: &mut Look) {
+    theme::heading(ui, "Quality at rest");
+    theme::card(ui, |ui| {
+        theme::row(ui, "Error", |ui| {
+            let field = egui::DragValue::new(&mut look.error_px)
+                .range(limits::ERROR_PX)
+                .speed(0.02)
+                .max_decimals(2)
+                .suffix(" px");
+            theme::named(ui.add(field.update_while_editing(false)), "Error in pixels")
+                .on_hover_text("How far the picture may be from the full surface");
+        });
+        theme::row(ui, "Budget", |ui| {
+            let mut budgets =
+                vec![250_000, 1_000_000, 2_000_000, 4_000_000, 8_000_000, 16_000_000, 32_000_000, look.budget];
+            budgets.sort_unstable();
+            budgets.dedup();
+            let memory = |budget| text::bytes(isostream_protocol::Budget::for_primitives(budget).bytes);
+            let options = budgets
+                .into_iter()
+                .map(|budget| (budget, format!("{} primitives, {}", text::count(budget), memory(budget))));
+            theme::choice(ui, "Budget of primitives", &mut look.budget, options);
+        });
+        theme::row(ui, "Culling", |ui| {
+            let methods = [(Method::Sage, "SAGE"), (Method::Wise, "WISE"), (Method::None, "None")];
+            theme::choice(
+                ui,
+                "Occlusion culling",
+                &mut look.method,
+                methods.map(|(method, name)| (method, name.into())),
+            );
+        });
+    });
+}

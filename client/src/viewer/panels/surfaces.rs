@@ -1,0 +1,98 @@
+//! A card for each isosurface.
+
+use eframe::egui::{self, Align, Layout, Ui};
+use isostream_protocol::{Dataset, VolumeName, limits};
+
+use super::{colouring, histogram};
+use crate::look::{Colouring, SURFACE_COLOURS, SurfaceLook, range_of};
+use crate::viewer::remote::Remote;
+use crate::viewer::theme;
+use crate::viewer::workspace::Workspace;
+
+pub(super) fn all(ui: &mut Ui, Workspace { look, dataset, .. }: &mut Workspace, remote: &Remote) {
+    theme::heading(ui, "Surfaces");
+    let mut removed = None;
+    for (place, surface) in look.surfaces.iter_mut().enumerate() {
+        let volume = VolumeName { dataset: look.dataset.clone(), field: surface.field.clone(), step: look.step };
+        let card =
+            |ui: &mut Ui| card(ui, &format!("Surface {}", place + 1), surface, dataset, remote.histogram(&volume));
+        if ui.push_id(place, |ui| theme::card(ui, card)).inner {
+            removed = Some(place);
+        }
+    }
+    removed.into_iter().for_each(|place| drop(look.surfaces.remove(place)));
+    if look.surfaces.len() < limits::SURFACES && ui.button("Add a surface").clicked() {
+        add(&mut look.surfaces, dataset);
+    }
+}
+
+/// The new surface lies inside the last, which turns transparent to show it.
+fn add(surfaces: &mut Vec<SurfaceLook>, dataset: &Dataset) {
+    let is_free = |colour: &_| surfaces.iter().all(|surface| surface.colour != *colour);
+    let colour = SURFACE_COLOURS.into_iter().find(is_free).unwrap_or(SURFACE_COLOURS[0]);
+    let first_field = dataset.fields.first().map(|field| field.name.clone()).unwrap_or_default();
+    let (field, iso) = surfaces.last_mut().map_or((first_field, None), |last| {
+        let [low, high] = range_of(dataset, &last.field);
+        last.opacity = if last.opacity >= 1.0 { 0.35 } else { last.opacity };
+        (last.field.clone(), last.iso.map(|iso| histogram::rounded(iso + 0.4 * (high - iso), high - low)))
+    });
+    surfaces.push(SurfaceLook { field, iso, colour, opacity: 1.0, is_visible: true, colouring: None });
+}
+
+/// Returns whether the surface is to be removed.
+fn card(
+    ui: &mut Ui,
+    name: &str,
+    surface: &mut SurfaceLook,
+    dataset: &Dataset,
+    spread: Option<&isostream_protocol::Histogram>,
+) -> bool {
+    let title = |ui: &mut Ui| {
+        ui.checkbox(&mut surface.is_visible, name);
+        let right = |ui: &mut Ui| {
+            let is_removed =
+                theme::named(ui.add(egui::Button::new("×").frame_when_inactive(false)), format!("Remove {name}"))
+                    .on_hover_text("Remove")
+                    .clicked();
+            theme::named(ui.color_edit_button_srgb(&mut surface.colour.0), format!("{name} colour"));
+            is_removed
+        };
+        ui.with_layout(Layout::right_to_left(Align::Center), right).inner
+    };
+    let is_removed = ui.horizontal(title).inner;
+    if !surface.is_visible {
+        return is_removed;
+    }
+    let fields = || dataset.fields.iter().map(|field| (field.name.clone(), field.name.clone()));
+    if dataset.fields.len() > 1
+        && theme::row(ui, "Field", |ui| theme::choice(ui, &format!("{name} field"), &mut surface.field, fields()))
+    {
+        surface.iso = None;
+    }
+    let range @ [low, high] = range_of(dataset, &surface.field);
+    histogram::slider(ui, &format!("{name} isovalue slider"), &mut surface.iso, range, spread, surface.colour);
+    theme::row(ui, "Isovalue", |ui| {
+        let mut iso = surface.iso.unwrap_or(low);
+        if theme::number(ui, &format!("{name} isovalue"), &mut iso, (high - low) / 10.0) {
+            surface.iso = Some(iso);
+        }
+        let unit =
+            dataset.fields.iter().find(|field| field.name == surface.field).and_then(|field| field.unit.as_deref());
+        unit.into_iter().for_each(|unit| drop(ui.add(egui::Label::new(unit).truncate())));
+    });
+    theme::row(ui, "Opacity", |ui| {
+        theme::slider(ui, &format!("{name} opacity"), &mut surface.opacity, 0.0..=1.0, 42.0);
+        ui.label(format!("{:.0}%", 100.0 * surface.opacity));
+    });
+    if dataset.fields.len() > 1 || surface.colouring.is_some() {
+        let mut by = surface.colouring.as_ref().map(|colouring| colouring.field.clone());
+        let options =
+            [(None, "One colour".into())].into_iter().chain(fields().map(|(field, text)| (Some(field), text)));
+        if theme::row(ui, "Colour by", |ui| theme::choice(ui, &format!("{name} colour by"), &mut by, options)) {
+            let map = surface.colouring.as_ref().map(|colouring| colouring.map).unwrap_or_default();
+            surface.colouring = by.map(|field| Colouring { map, ..Colouring::by(field) });
+        }
+    }
+    surface.colouring.iter_mut().for_each(|colouring| colouring::rows(ui, name, colouring, dataset));
+    is_removed
+}

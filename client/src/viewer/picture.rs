@@ -1,0 +1,243 @@
+//! The picture in the middle of the window: drawing it, steering it, and pointing at it.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use eframe::egui::{self, Color32, PointerButton, Pos2, Rect, Response, Ui, pos2, vec2};
+use glam::{DVec2, DVec3};
+use isostream_protocol::{Dataset, limits};
+
+use super::gesture::Motion;
+use super::governor::Governor;
+use super::remote::Remote;
+use super::theme;
+use super::together::Together;
+use super::workspace::Workspace;
+use crate::look::{moves, range_of};
+use crate::pick::{Picked, pick};
+use crate::render::Renderer;
+use crate::{ClientError, Gpu, Look, Offscreen, Scene, files, overlay, text};
+
+/// Makes a drawn picture known to egui.
+pub type Show = Box<dyn FnMut(&wgpu::TextureView) -> egui::TextureId>;
+
+/// A follower shows the presenter's own picture, scaled by a factor in this range, and so shares its extraction.
+const FOLLOWER_SCALE: std::ops::RangeInclusive<f32> = 0.6..=1.4;
+
+/// What the texture shows, so that it is drawn again only on a change.
+struct Drawn {
+    scene: Arc<Scene>,
+    dataset: Dataset,
+    look: Look,
+    texture: egui::TextureId,
+    /// The last pixel pointed at, and what is there.
+    picked: Option<([f64; 2], Option<Picked>)>,
+}
+
+pub(super) struct Picture {
+    renderer: Renderer,
+    show: Show,
+    pub governor: Governor,
+    drawn: Option<Drawn>,
+}
+
+impl Picture {
+    pub fn new(gpu: Gpu, show: Show) -> Self {
+        Self { renderer: Renderer::new(gpu), show, governor: Governor::default(), drawn: None }
+    }
+
+    pub fn gpu(&self) -> Gpu {
+        self.renderer.gpu.clone()
+    }
+
+    /// Writes what is on screen as a PNG.
+    pub fn save(&self, path: &Path) -> Result<(), ClientError> {
+        let Drawn { scene, dataset, look, .. } =
+            self.drawn.as_ref().ok_or(ClientError::Draw("there is no picture yet".into()))?;
+        files::write_png(path, look.camera.size, &Offscreen::on(self.gpu()).colours(scene, dataset, look)?)
+    }
+
+    /// Fills `ui`.
+    pub fn show(&mut self, ui: &mut Ui, workspace: &mut Workspace, remote: &Remote, together: &Together) {
+        let response =
+            theme::named(ui.allocate_response(ui.available_size(), egui::Sense::click_and_drag()), "Picture");
+        let rect = self.place(ui, response.rect, workspace, together);
+        if std::mem::take(&mut workspace.fits_itself) {
+            workspace.fit();
+        }
+        let scale = f64::from(workspace.look.camera.size[1]) / f64::from(rect.height());
+        let pixel = |at: Pos2| DVec2::new((at.x - rect.left()).into(), (at.y - rect.top()).into()) * scale;
+        let before = workspace.look.camera;
+        steer(ui, &response, &mut workspace.look, &workspace.dataset, scale, pixel);
+        if workspace.look.camera.check().is_err() {
+            workspace.look.camera = before;
+        }
+        let motion = if workspace.look.camera == before { workspace.motion } else { Motion::Camera };
+        workspace.stream.choose(if workspace.frozen.is_some() { Motion::None } else { motion }, &self.governor);
+        if let Err(error) = self.draw(workspace) {
+            workspace.saving.tell(Err(error.to_string()));
+        }
+
+        let (painter, Workspace { look, dataset, .. }) = (ui.painter_at(response.rect), &*workspace);
+        if self.drawn.is_none() || rect != response.rect {
+            painter.rect_filled(response.rect, 0.0, overlay::colour(look.background));
+        }
+        if let Some(drawn) = &self.drawn {
+            painter.image(drawn.texture, rect, Rect::from_min_max(Pos2::ZERO, pos2(1.0, 1.0)), Color32::WHITE);
+        }
+        overlay::paint(&painter, rect, look, dataset, workspace.scene().map(Arc::as_ref));
+        marks(&painter, rect, workspace, together, response.dragged());
+
+        let pointer =
+            response.hover_pos().filter(|at| rect.contains(*at) && !response.dragged() && motion != Motion::Camera);
+        let picked = pointer.and_then(|at| self.pick(pixel(at).into()));
+        remote.connection.point(picked.as_ref().map(|picked| picked.position));
+        if let Some(picked) = picked {
+            readout(ui, rect, &picked, dataset);
+            if response.double_clicked() {
+                moves::focus(&mut workspace.look.camera, picked.position.into());
+                workspace.look.pivot = Some(picked.position);
+                workspace.saving.tell(Ok("The camera now turns about that point".into()));
+            }
+        }
+    }
+
+    /// Sets the picture's size in pixels, and returns where in `room` it goes.
+    fn place(&self, ui: &Ui, room: Rect, workspace: &mut Workspace, together: &Together) -> Rect {
+        let most = self.renderer.gpu.largest_side().min(limits::VIEW_SIDE);
+        let own = room.size() * ui.pixels_per_point().min(most as f32 / room.size().max_elem());
+        workspace.look.camera.size = [own.x, own.y].map(|side| (side.round() as u32).clamp(1, most));
+        let Some(size) = together.followed().map(|leader| leader.view.camera.size) else { return room };
+        let theirs = vec2(size[0] as f32, size[1] as f32);
+        if !(FOLLOWER_SCALE.contains(&(own / theirs).min_elem()) && size.iter().all(|side| (1..=most).contains(side))) {
+            return room;
+        }
+        workspace.look.camera.size = size;
+        Rect::from_center_size(room.center(), theirs * (room.size() / theirs).min_elem())
+    }
+
+    fn draw(&mut self, workspace: &Workspace) -> Result<(), ClientError> {
+        let (Some(scene), Workspace { look, dataset, .. }) = (workspace.scene(), workspace) else {
+            self.drawn = None;
+            return Ok(());
+        };
+        if self
+            .drawn
+            .as_ref()
+            .is_some_and(|drawn| Arc::ptr_eq(&drawn.scene, scene) && (&drawn.look, &drawn.dataset) == (look, dataset))
+        {
+            return Ok(());
+        }
+        // Waiting for the GPU gives the time of this drawing alone, and keeps a slow one from queueing frames.
+        self.renderer.upload(scene, workspace.stream.spare().map(Arc::as_ref));
+        let (uploaded, pipelines) = (self.renderer.gpu.finish(), self.renderer.pipelines());
+        let (began, picture) = (Instant::now(), self.renderer.colours(scene, dataset, look));
+        let (finished, time) = (self.renderer.gpu.finish(), began.elapsed());
+        if self.renderer.pipelines() == pipelines {
+            self.governor.note(scene.primitives(), time);
+        }
+        let (sequence, primitives, draw_ms) = (scene.status.sequence, scene.primitives(), time.as_secs_f64() * 1e3);
+        tracing::debug!(sequence, primitives, draw_ms, size = ?look.camera.size, "drew a frame");
+        let texture = (self.show)(&picture);
+        self.drawn =
+            Some(Drawn { scene: scene.clone(), dataset: dataset.clone(), look: look.clone(), texture, picked: None });
+        uploaded.and(finished)
+    }
+
+    fn pick(&mut self, pixel: [f64; 2]) -> Option<Picked> {
+        let Drawn { scene, dataset, look, picked, .. } = self.drawn.as_mut()?;
+        picked.take_if(|(before, _)| *before != pixel);
+        picked.get_or_insert_with(|| (pixel, pick(scene, &dataset.grid, look, pixel))).1.clone()
+    }
+}
+
+/// The buttons do what they do in ParaView.
+fn steer(ui: &Ui, response: &Response, look: &mut Look, dataset: &Dataset, scale: f64, pixel: impl Fn(Pos2) -> DVec2) {
+    let (camera, pivot, grid) = (&mut look.camera, look.pivot, &dataset.grid);
+    let drag = DVec2::new(response.drag_delta().x.into(), response.drag_delta().y.into()) * scale;
+    let (keys, wheel, pinch) = ui.input(|input| (input.modifiers, input.smooth_scroll_delta.y, input.zoom_delta()));
+    let from_centre =
+        |at: Option<Pos2>| at.map_or(DVec2::ZERO, |at| pixel(at) - DVec2::from(camera.size.map(f64::from)) / 2.0);
+    let (now, pressed) = (
+        from_centre(ui.input(|input| input.pointer.latest_pos())),
+        from_centre(ui.input(|input| input.pointer.press_origin())),
+    );
+    let nearer = (3.0 * drag.y / f64::from(camera.size[1])).exp();
+    let button = [PointerButton::Primary, PointerButton::Middle, PointerButton::Secondary]
+        .into_iter()
+        .find(|&button| response.dragged_by(button));
+    match (button.filter(|_| drag != DVec2::ZERO), keys.shift, keys.command) {
+        (None, ..) => {}
+        (Some(PointerButton::Primary), true, _) => {
+            moves::roll(camera, pivot, (now - drag).perp_dot(now).atan2((now - drag).dot(now)))
+        }
+        (Some(PointerButton::Primary), _, false) | (Some(PointerButton::Middle), true, _) => {
+            moves::orbit(camera, pivot, drag)
+        }
+        (Some(PointerButton::Middle), ..) | (Some(PointerButton::Secondary), true, _) => moves::pan(camera, drag),
+        (Some(PointerButton::Secondary), _, true) => moves::zoom(camera, nearer, pressed, grid),
+        _ => moves::zoom(camera, nearer, DVec2::ZERO, grid),
+    }
+    if response.hovered() && (wheel != 0.0 || pinch != 1.0) {
+        let fixed = if pinch == 1.0 { DVec2::ZERO } else { now };
+        moves::zoom(camera, f64::from((wheel / 400.0).exp() * pinch), fixed, grid);
+    }
+}
+
+/// The colour of a session's member.
+pub(super) fn member_colour(id: u64) -> Color32 {
+    overlay::colour(crate::look::Rgb(colorous::SET2[id as usize % 7].into_array()))
+}
+
+/// The pivot, the frozen camera, and the other members' pointers.
+fn marks(painter: &egui::Painter, rect: Rect, workspace: &Workspace, together: &Together, is_dragged: bool) {
+    let (camera, grid) = (&workspace.look.camera, &workspace.dataset.grid);
+    let (projection, to_index) = (camera.projection(grid), grid.affine().inverse());
+    let on_screen = |world: DVec3| {
+        let screen = projection.screen(to_index.transform_point3(world));
+        let at = (screen.truncate() / screen.z).as_vec2() * rect.height() / camera.size[1] as f32;
+        (screen.z > 0.0 && at.abs().max_element() < 1e6).then(|| rect.min + vec2(at.x, at.y))
+    };
+    if let Some(at) = workspace.look.pivot.filter(|_| is_dragged).and_then(|pivot| on_screen(pivot.into())) {
+        for arm in [vec2(7.0, 0.0), vec2(0.0, 7.0)] {
+            painter.line_segment([at - arm, at + arm], (2.0, theme::ACCENT));
+        }
+    }
+    if let Some(frozen) = workspace.frozen.filter(|frozen| frozen != camera) {
+        let [width, height] = frozen.size.map(f64::from);
+        let rays = [[0.0, 0.0], [width, 0.0], [width, height], [0.0, height]].map(|corner| frozen.ray(corner));
+        let corner =
+            |number: usize, depth: f64| on_screen(rays[number % 4].0 + rays[number % 4].1 * depth * frozen.distance());
+        let edges = (0..4).flat_map(|number| {
+            [(corner(number, 0.0), corner(number, 1.0)), (corner(number, 1.0), corner(number + 1, 1.0))]
+        });
+        for (from, to) in edges.filter_map(|(from, to)| from.zip(to)) {
+            painter.line_segment([from, to], (1.0, theme::BUSY));
+        }
+    }
+    for &(id, position) in &together.state.pointers {
+        let Some((at, member)) = on_screen(position.into()).zip(together.member(Some(id))) else { continue };
+        let name = painter.layout_no_wrap(member.name.clone(), egui::FontId::proportional(13.0), Color32::BLACK);
+        let tag = Rect::from_min_size(at + vec2(12.0, 8.0), name.size());
+        painter.circle(at, 5.5, member_colour(id), (2.0, Color32::BLACK));
+        painter.rect_filled(tag.expand2(vec2(5.0, 2.0)), 4.0, member_colour(id));
+        painter.galley(tag.min, name, Color32::BLACK);
+    }
+}
+
+/// What the pointer is on, in the picture's corner.
+fn readout(ui: &Ui, rect: Rect, picked: &Picked, dataset: &Dataset) {
+    let [x, y, z] = picked.position.map(|part| text::significant(part, dataset.grid.radius()));
+    let mut lines = vec![format!("At {x}, {y}, {z} {}", dataset.unit.as_deref().unwrap_or_default())];
+    for (name, &value) in &picked.values {
+        let ([low, high], field) = (range_of(dataset, name), dataset.fields.iter().find(|field| field.name == *name));
+        let unit = field.and_then(|field| field.unit.as_deref()).unwrap_or_default();
+        lines.push(format!("{name} = {} {unit}", text::significant(value, high - low)));
+    }
+    let area = egui::Area::new(egui::Id::unique("readout")).fixed_pos(rect.min + vec2(12.0, 12.0)).interactable(false);
+    area.show(ui.ctx(), |ui| {
+        let label = egui::Label::new(lines.join("\n")).extend();
+        egui::Frame::popup(ui.style()).shadow(egui::Shadow::NONE).show(ui, |ui| ui.add(label));
+    });
+}

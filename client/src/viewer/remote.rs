@@ -1,0 +1,113 @@
+//! A server that the viewer has opened: its link, its data sets and their histograms.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use eframe::egui;
+use isostream_protocol::{Dataset, Histogram, VolumeName};
+
+use crate::connection::Address;
+use crate::{ClientError, Connection, Event, Options};
+
+const MOST_HISTOGRAMS: usize = 64;
+
+/// A target that can be connected to.
+pub struct Opened {
+    /// Its WebSocket, token included.
+    pub url: String,
+    /// What opens it again, here or on another host. It goes into links and the list of recent targets.
+    pub target: String,
+    /// Whatever serves it or leads to it, and ends when this is dropped.
+    pub guard: Box<dyn Any + Send>,
+}
+
+/// Makes a target reachable. It reports progress from 0 to 1, and says why if it fails.
+pub type Opener = Arc<dyn Fn(&str, &(dyn Fn(f32) + Sync)) -> Result<Opened, String> + Send + Sync>;
+
+/// Wakes the window, once there is one.
+#[derive(Clone, Default)]
+pub(super) struct Waker(pub Arc<OnceLock<egui::Context>>);
+
+impl Waker {
+    pub fn wake(&self) {
+        self.0.get().into_iter().for_each(egui::Context::request_repaint);
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Link {
+    Up,
+    /// It is being tried again.
+    Down(String),
+    Closed(String),
+}
+
+pub(super) struct Remote {
+    pub connection: Connection,
+    pub address: Address,
+    pub target: String,
+    pub datasets: Vec<Dataset>,
+    pub link: Link,
+    /// Newest first.
+    histograms: VecDeque<(VolumeName, Option<Histogram>)>,
+    _guard: Box<dyn Any + Send>,
+}
+
+impl Remote {
+    pub fn connect(Opened { url, target, guard }: Opened, waker: Waker) -> Result<Self, ClientError> {
+        let options = Options { patience: Duration::MAX, ..Options::default() };
+        let (connection, datasets) = Connection::open(&url, options, move || waker.wake())?;
+        let (address, histograms) = (Address::parse(&url)?, VecDeque::new());
+        Ok(Self { connection, address, target, datasets, link: Link::Up, histograms, _guard: guard })
+    }
+
+    /// Takes in the server's news, and returns the next that is about a view.
+    pub fn poll(&mut self) -> Option<Event> {
+        loop {
+            match self.connection.poll()? {
+                Event::Catalog(datasets) => {
+                    // Steps may have been put before those that the histograms are of.
+                    self.histograms.retain(|(volume, _)| {
+                        let find =
+                            |all: &'_ [Dataset]| all.iter().find(|dataset| dataset.name == volume.dataset).cloned();
+                        find(&datasets) == find(&self.datasets)
+                    });
+                    self.datasets = datasets;
+                }
+                Event::Histogram(volume, histogram) => {
+                    self.histograms.truncate(MOST_HISTOGRAMS);
+                    self.histograms.push_front((volume, histogram));
+                }
+                Event::Interrupted(error) => self.link = Link::Down(error.to_string()),
+                Event::Resumed => self.link = Link::Up,
+                Event::Closed(error) => self.link = Link::Closed(error.to_string()),
+                event @ (Event::Scene(_) | Event::Refused { .. }) => return Some(event),
+            }
+        }
+    }
+
+    /// Asks for those of `volumes` whose histograms are not at hand.
+    pub fn want_histograms(&self, mut volumes: Vec<VolumeName>) {
+        volumes.retain(|volume| self.histograms.iter().all(|(known, _)| known != volume));
+        volumes.dedup();
+        self.connection.set_histograms(volumes);
+    }
+
+    /// The histogram of `volume`, or until that has come the last one of its field.
+    pub fn histogram(&self, volume: &VolumeName) -> Option<&Histogram> {
+        let of_field = self
+            .histograms
+            .iter()
+            .filter(|(known, _)| (&known.dataset, &known.field) == (&volume.dataset, &volume.field));
+        of_field.min_by_key(|(known, _)| known.step != volume.step)?.1.as_ref()
+    }
+
+    /// The server's URL for the session `session`, or for none, with `token` in place of the user's own.
+    pub fn url(&self, session: Option<&str>, token: Option<&str>) -> String {
+        let mut address = self.address.clone();
+        (address.session, address.token) = (session.map(String::from), token.map(String::from).or(address.token));
+        address.url()
+    }
+}

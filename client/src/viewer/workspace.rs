@@ -1,0 +1,179 @@
+//! One data set on screen: how it should look, and what has come of that so far.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use eframe::egui;
+use isostream_protocol::{Camera, Dataset, Presentation, VolumeName};
+
+use super::dialog::Purpose;
+use super::gesture::{Gesture, Motion};
+use super::governor::Governor;
+use super::playback::Playback;
+use super::remote::Remote;
+use super::saving::Saving;
+use super::stream::Stream;
+use super::together::Together;
+use crate::look::moves;
+use crate::{ClientError, Event, Look, Scene, ViewKeys};
+
+/// What a panel cannot do by itself.
+pub(super) enum Request {
+    Open(String),
+    Disconnect,
+    ChooseDataset,
+    /// Ask the user for a file.
+    Ask(Purpose),
+    File(Purpose, PathBuf),
+}
+
+pub(super) struct Workspace {
+    /// The data set of `look`, as last listed.
+    pub dataset: Dataset,
+    pub look: Look,
+    pub stream: Stream,
+    pub playback: Playback,
+    pub saving: Saving,
+    pub motion: Motion,
+    /// The camera that the server is held to, while the user flies around what it sent.
+    pub frozen: Option<Camera>,
+    /// The camera is still to be fitted to the picture's real size.
+    pub fits_itself: bool,
+    pub shows_keys: bool,
+    gesture: Gesture,
+    /// The look before this frame's input.
+    before: Look,
+}
+
+impl Workspace {
+    pub fn new(keys: ViewKeys, datasets: &[Dataset]) -> Result<Self, ClientError> {
+        let guides =
+            ViewKeys { axes: Some(true), bounding_box: Some(true), scale_bar: Some(true), ..ViewKeys::default() };
+        let fits_itself = [keys.eye, keys.target, keys.up] == [None; 3] && keys.orbit.is_none();
+        let (look, dataset) = keys.over(guides).resolve(datasets)?;
+        let (stream, playback, saving, motion, gesture) = Default::default();
+        let (dataset, before) = (dataset.clone(), look.clone());
+        Ok(Self {
+            dataset,
+            look,
+            stream,
+            playback,
+            saving,
+            motion,
+            frozen: None,
+            fits_itself,
+            shows_keys: false,
+            gesture,
+            before,
+        })
+    }
+
+    /// Takes on the look that `keys` give, at the user's own picture size and budget.
+    pub fn adopt(&mut self, keys: &ViewKeys, datasets: &[Dataset]) -> Result<(), ClientError> {
+        let (mut look, dataset) = keys.resolve(datasets)?;
+        (look.budget, look.camera.size) = (self.look.budget, self.look.camera.size);
+        if dataset.name != self.dataset.name {
+            (self.stream, self.frozen) = (Stream::default(), None);
+        }
+        (self.look, self.dataset, self.fits_itself, self.playback.is_playing) = (look, dataset.clone(), false, false);
+        Ok(())
+    }
+
+    /// Shows all of the data, from the direction that the camera has now.
+    pub fn fit(&mut self) {
+        let (camera, forward) = (&mut self.look.camera, self.before.camera.axes()[2]);
+        let fitted = Camera::fitting(&self.dataset.grid, camera.fov, camera.size);
+        (camera.target, camera.eye) =
+            (fitted.target, (self.dataset.grid.centre() - forward * fitted.distance()).into());
+        self.look.pivot = None;
+    }
+
+    pub fn look_from(&mut self, side: crate::look::Side) {
+        self.fit();
+        moves::look_from(&mut self.look.camera, side);
+    }
+
+    /// The front to draw.
+    pub fn scene(&self) -> Option<&Arc<Scene>> {
+        self.stream.scene()
+    }
+
+    /// Takes in what the server and the presenter have sent.
+    pub fn receive(&mut self, remote: &mut Remote, together: &mut Together) {
+        while let Some(event) = remote.poll() {
+            match event {
+                Event::Scene(scene) => self.stream.accept(scene, &mut self.look),
+                Event::Refused { sequence, reason } => self.stream.refuse(sequence, reason),
+                _ => {}
+            }
+        }
+        if let Some(dataset) =
+            remote.datasets.iter().find(|dataset| dataset.name == self.dataset.name && **dataset != self.dataset)
+        {
+            if dataset.grid != self.dataset.grid {
+                self.stream = Stream::default();
+            }
+            self.dataset = dataset.clone();
+            self.stream.retry();
+        }
+        together.hear(remote);
+        if let Some(Err(error)) = together.presented_keys().map(|keys| self.adopt(&keys, &remote.datasets)) {
+            self.saving.tell(Err(format!("the presenter's view cannot be shown: {error}")));
+        }
+        self.before = self.look.clone();
+    }
+
+    /// Tells the server and the followers of this frame's changes, and says when the next frame is due.
+    pub fn send(&mut self, context: &egui::Context, remote: &mut Remote, together: &mut Together, governor: &Governor) {
+        if self.look.view().check().is_err() {
+            self.look = self.before.clone();
+        }
+        let shown_step = self.scene().map(|scene| scene.status.subject.step);
+        let next_step_in =
+            self.playback.advance(&mut self.look.step, shown_step, self.dataset.steps, self.stream.refusal().is_some());
+        self.before.camera.size = self.look.camera.size;
+        together.is_following &= !has_steered(&self.before, &self.look);
+
+        let (is_held, leader) = (context.input(|input| input.pointer.any_down()), together.followed());
+        let (motion, rest_in) = if shown_step.is_some() {
+            self.gesture.update(&self.look, is_held, self.playback.is_playing)
+        } else {
+            (Motion::None, None)
+        };
+        let mut view = self.look.view();
+        self.motion = leader.map_or(motion, |leader| if leader.is_moving { Motion::Camera } else { Motion::None });
+        if let Some(leader) =
+            leader.filter(|leader| leader.view.camera.size == view.camera.size && leader.view.dataset == view.dataset)
+        {
+            // Asking for just what the presenter asked for shares the extraction.
+            let budget = isostream_protocol::Budget {
+                primitives: leader.view.budget.primitives.min(self.look.budget),
+                ..view.budget
+            };
+            view = Some(isostream_protocol::View { budget, ..leader.view.clone() })
+                .filter(|view| view.check().is_ok())
+                .unwrap_or(view);
+        }
+        view.camera = self.frozen.unwrap_or(view.camera);
+        let motion = if self.frozen.is_some() { Motion::None } else { self.motion };
+        let ask_in = self.stream.ask(&mut remote.connection, view, motion, leader.is_some(), governor);
+
+        let asked = self.stream.asked().filter(|_| together.is_presenting());
+        let present =
+            |view| Presentation { keys: self.look.keys().to_line(), view, is_moving: self.motion != Motion::None };
+        remote.connection.present(asked.cloned().map(present));
+        let volume = |field: &String| VolumeName {
+            dataset: self.look.dataset.clone(),
+            field: field.clone(),
+            step: self.look.step,
+        };
+        remote.want_histograms(self.look.surfaces.iter().map(|surface| volume(&surface.field)).collect());
+        [next_step_in, rest_in, ask_in].into_iter().flatten().for_each(|delay| context.request_repaint_after(delay));
+    }
+}
+
+/// Whether the user has changed anything that a presenter sets.
+fn has_steered(before: &Look, now: &Look) -> bool {
+    (before.camera, before.step, &before.surfaces, before.clip, &before.slice)
+        != (now.camera, now.step, &now.surfaces, now.clip, &now.slice)
+}

@@ -1,0 +1,36 @@
+//! The entropy coding of a batch's streams: one zstd frame each, which states its size.
+
+use std::cell::RefCell;
+
+use serde_bytes::ByteBuf;
+use zstd::zstd_safe::{CParameter, ParamSwitch};
+
+use crate::WireError;
+
+/// No stream of a batch within the limits is longer.
+const STREAM_BYTES: usize = 1 << 20;
+
+pub(crate) fn pack(stream: &[u8]) -> ByteBuf {
+    thread_local!(static ZSTD: RefCell<zstd::bulk::Compressor<'static>> = RefCell::new(compressor()));
+    ZSTD.with_borrow_mut(|zstd| zstd.compress(stream)).expect("zstd compresses any bytes into memory").into()
+}
+
+fn compressor() -> zstd::bulk::Compressor<'static> {
+    // Nearly all of the gain is from Huffman coding. This level hardly looks for matches, which take most time.
+    let mut compressor = zstd::bulk::Compressor::new(-200).expect("the level exists");
+    for parameter in
+        [CParameter::LiteralCompressionMode(ParamSwitch::Enable), CParameter::MinMatch(7), CParameter::HashLog(8)]
+    {
+        compressor.set_parameter(parameter).expect("the parameters are within zstd's bounds");
+    }
+    compressor
+}
+
+pub(crate) fn unpack(stream: &[u8]) -> Result<Vec<u8>, WireError> {
+    thread_local!(static ZSTD: RefCell<zstd::bulk::Decompressor<'static>> = RefCell::default());
+    let plain = || {
+        let length = usize::try_from(zstd::zstd_safe::get_frame_content_size(stream).ok()??).ok()?;
+        (length <= STREAM_BYTES).then(|| ZSTD.with_borrow_mut(|zstd| zstd.decompress(stream, length).ok()))?
+    };
+    plain().ok_or_else(|| WireError::new("a stream of a batch is damaged or too long"))
+}

@@ -1,0 +1,71 @@
+//! What an operator sets, and why a server may fail to start.
+
+use std::io;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use isostream_protocol::limits;
+use isostream_store::StoreError;
+
+use crate::{TlsFiles, Tokens};
+
+/// What to serve, where, and to whom.
+pub struct Config {
+    /// Stores, or folders of them.
+    pub paths: Vec<PathBuf>,
+    /// A host and port. Port 0 picks a free one.
+    pub listen: String,
+    /// The one budget for bricks and chunks, over all data sets and users.
+    pub cache_bytes: u64,
+    pub tokens: Tokens,
+    pub tls: Option<TlsFiles>,
+    /// The web origins that may connect, beside the server's own.
+    pub origins: Vec<String>,
+    pub limits: Limits,
+}
+
+impl Config {
+    /// Serves `path` on a free port of loopback, with a fresh token.
+    pub fn local(path: PathBuf, cache_bytes: u64) -> Result<Self, ServiceError> {
+        let (tokens, (tls, origins, limits)) = (Tokens::fresh()?, Default::default());
+        Ok(Self { paths: vec![path], listen: "127.0.0.1:0".into(), cache_bytes, tokens, tls, origins, limits })
+    }
+}
+
+/// What one client, or all of them, may take.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Open WebSockets.
+    pub connections: u32,
+    /// The largest budget that a view gets, whatever it asks for.
+    pub primitives: u64,
+    /// Messages a second from one client. Twice as many may come at once.
+    pub message_rate: u32,
+    /// The time from connecting to the upgrade, and again from there to the hello.
+    pub handshake: Duration,
+    /// How long a client may answer no ping, or take no bytes.
+    pub silence: Duration,
+    /// How long the views in progress may take to finish when the server stops.
+    pub drain: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let [handshake, silence, drain] = [10, 30, 5].map(Duration::from_secs);
+        Self { connections: 256, primitives: *limits::PRIMITIVES.end(), message_rate: 1000, handshake, silence, drain }
+    }
+}
+
+/// Why a server cannot start or go on.
+#[derive(Debug, thiserror::Error)]
+pub enum ServiceError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("cannot listen on {address}: {cause}. Choose another address with --listen; port 0 picks a free port.")]
+    Listen { address: String, cause: io::Error },
+    /// A file or value of the operator's is wrong.
+    #[error("{0}")]
+    Setting(String),
+    #[error("the server cannot run: {0}")]
+    System(#[from] io::Error),
+}

@@ -1,0 +1,200 @@
+//! One client's socket: the handshake, its limits, and the messages both ways.
+//!
+//! Nothing queues for a client. Each source keeps only its newest state, and is asked when the socket has room.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::ws::{self, WebSocket};
+use isostream_protocol::{ClientMessage, Message, OLDEST_VERSION, ServerMessage, VERSION, VolumeName, limits};
+use tokio::sync::oneshot;
+use tokio::time::{Instant, timeout};
+
+use crate::feed::Feed;
+use crate::job;
+use crate::server::Shared;
+use crate::session::Membership;
+use crate::tokens::Rights;
+
+/// Why a connection ends.
+enum End {
+    Closed,
+    Silent,
+    /// The client broke the protocol or a limit, and is told so.
+    Fault(String),
+    Stopping,
+}
+
+fn fault<T>(reason: impl Into<String>) -> Result<T, End> {
+    Err(End::Fault(reason.into()))
+}
+
+struct Connection {
+    socket: WebSocket,
+    shared: Arc<Shared>,
+    heard_at: Instant,
+    /// How many messages the client may send now. It grows with time, and by one for each batch to acknowledge.
+    allowance: f64,
+}
+
+pub(crate) async fn run(socket: WebSocket, shared: Arc<Shared>, rights: Rights, peer: SocketAddr) {
+    let (allowance, opened_at) = (f64::INFINITY, Instant::now());
+    let mut connection = Connection { socket, shared, heard_at: opened_at, allowance };
+    tracing::debug!(%peer, view_only = rights == Rights::ViewOnly, "a client connected");
+    let Err(end) = connection.serve(rights).await;
+    let seconds = opened_at.elapsed().as_secs();
+    let goodbye = match end {
+        End::Closed => return tracing::debug!(%peer, seconds, "a client left"),
+        End::Silent => return tracing::info!(%peer, seconds, "dropped a client that fell silent"),
+        End::Stopping => ServerMessage::Goodbye { reason: "the server is stopping".into(), may_retry: true },
+        End::Fault(reason) => {
+            tracing::info!(%peer, seconds, ?reason, "dropped a client");
+            connection.shared.metrics.refuse("protocol");
+            ServerMessage::Goodbye { reason, may_retry: false }
+        }
+    };
+    // Closing with unread input would reset the stream, and the goodbye might be lost.
+    let part = async {
+        connection.send(&goodbye).await.ok();
+        connection.socket.send(ws::Message::Close(None)).await.ok();
+        while let Some(Ok(_)) = connection.socket.recv().await {}
+    };
+    timeout(Duration::from_millis(500), part).await.ok();
+}
+
+impl Connection {
+    async fn greet(&mut self) -> Result<(), End> {
+        let Ok(hello) = timeout(self.shared.limits.handshake, self.receive()).await else {
+            return fault("no hello came in time");
+        };
+        let ClientMessage::Hello { oldest, newest } = hello? else { return fault("the first message must be a hello") };
+        let version = newest.min(VERSION);
+        if version < oldest.max(OLDEST_VERSION) {
+            return fault(format!(
+                "the client speaks protocol versions {oldest} to {newest}, and the server {OLDEST_VERSION} to \
+                 {VERSION}. Update the older of the two."
+            ));
+        }
+        self.send(&ServerMessage::Welcome { version }).await.map(drop)
+    }
+
+    async fn receive(&mut self) -> Result<ClientMessage, End> {
+        loop {
+            let message = self.socket.recv().await;
+            let (rate, pause) = (f64::from(self.shared.limits.message_rate), self.heard_at.elapsed().as_secs_f64());
+            (self.allowance, self.heard_at) = ((self.allowance + rate * pause).min(2.0 * rate) - 1.0, Instant::now());
+            return match message {
+                Some(Ok(ws::Message::Close(_))) | None => Err(End::Closed),
+                _ if self.allowance < 0.0 => fault(format!("it sent more than {rate} messages a second")),
+                Some(Ok(ws::Message::Binary(bytes))) => ClientMessage::decode(&bytes).or_else(|e| fault(e.to_string())),
+                Some(Ok(ws::Message::Text(_))) => fault("messages must be binary"),
+                Some(Ok(ws::Message::Ping(_) | ws::Message::Pong(_))) => continue,
+                Some(Err(cause)) if cause.to_string().contains("too long") => {
+                    fault(format!("a message may have at most {} bytes", limits::CLIENT_MESSAGE_BYTES))
+                }
+                Some(Err(_)) => Err(End::Closed),
+            };
+        }
+    }
+
+    /// Returns the message's size.
+    async fn send(&mut self, message: &ServerMessage) -> Result<u64, End> {
+        let bytes = message.encode();
+        let length = bytes.len() as u64;
+        self.shared.metrics.sent_bytes.inc_by(length);
+        self.write(ws::Message::Binary(bytes.into())).await.map(|()| length)
+    }
+
+    async fn write(&mut self, message: ws::Message) -> Result<(), End> {
+        timeout(self.shared.limits.silence, self.socket.send(message))
+            .await
+            .map_err(|_| End::Silent)?
+            .map_err(|_| End::Closed)
+    }
+
+    async fn serve(&mut self, rights: Rights) -> Result<std::convert::Infallible, End> {
+        self.greet().await?;
+        let shared = self.shared.clone();
+        let (mut listing, mut is_stopping) = (shared.catalog.watch(), shared.is_stopping.subscribe());
+        let (mut feed, mut histograms, mut credit) = (Feed::new(shared.clone()), Histograms::default(), 0i64);
+        let (mut membership, mut deadline) = (None::<Membership>, None::<Instant>);
+        let pause = shared.limits.silence / 4;
+        let mut heartbeat = tokio::time::interval_at(Instant::now() + pause, pause);
+        listing.mark_changed();
+        is_stopping.mark_changed();
+        while deadline.is_none() || !feed.is_idle() {
+            let messages = tokio::select! {
+                biased;
+                Ok(()) = listing.changed() => vec![ServerMessage::Catalog(listing.borrow_and_update().clone())],
+                Ok(()) = is_stopping.changed() => {
+                    deadline = is_stopping.borrow_and_update().then(|| Instant::now() + shared.limits.drain);
+                    continue;
+                }
+                () = tokio::time::sleep_until(deadline.unwrap_or(self.heard_at)), if deadline.is_some() => break,
+                message = self.receive() => match (message?, &membership) {
+                    (ClientMessage::Hello { .. }, _) => return fault("a second hello came"),
+                    (ClientMessage::Credit { bytes }, _) => {
+                        credit = credit.saturating_add_unsigned(bytes);
+                        continue;
+                    }
+                    (ClientMessage::View { .. }, _) if deadline.is_some() => continue,
+                    (ClientMessage::View { sequence, view }, _) => feed.replace(sequence, *view).or_else(fault)?,
+                    (ClientMessage::Histograms(volumes), _) => histograms.replace(volumes).map(|()| Vec::new())?,
+                    (ClientMessage::Join { .. }, Some(_)) => return fault("a connection joins only one session"),
+                    (ClientMessage::Join { session, name }, None) => {
+                        let joined = shared.sessions.join(&session, &name, &rights).or_else(fault)?;
+                        vec![membership.insert(joined).greeting(&rights)]
+                    }
+                    (message, Some(member)) => member.act(message).map(|()| Vec::new()).or_else(fault)?,
+                    (_, None) => return fault("it must join a session before it acts in one"),
+                },
+                _ = heartbeat.tick() => {
+                    if self.heard_at.elapsed() > shared.limits.silence {
+                        return Err(End::Silent);
+                    }
+                    self.write(ws::Message::Ping(Default::default())).await?;
+                    continue;
+                }
+                Some(news) = async { Some(membership.as_mut()?.news().await) } => news,
+                Some(histogram) = histograms.next(&shared) => vec![histogram],
+                // Without credit, batches wait where a newer view can still drop them.
+                messages = feed.next(credit > 0) => messages,
+            };
+            for message in messages {
+                let bytes = self.send(&message).await?;
+                if matches!(message, ServerMessage::Batch { .. }) {
+                    (credit, self.allowance) = (credit.saturating_sub_unsigned(bytes), self.allowance + 1.0);
+                }
+            }
+        }
+        Err(End::Stopping)
+    }
+}
+
+/// The histograms that a client waits for. One is computed at a time.
+#[derive(Default)]
+struct Histograms {
+    wanted: Vec<VolumeName>,
+    running: Option<oneshot::Receiver<ServerMessage>>,
+}
+
+impl Histograms {
+    fn replace(&mut self, wanted: Vec<VolumeName>) -> Result<(), End> {
+        if wanted.len() > limits::HISTOGRAMS {
+            return fault(format!("it may wait for at most {} histograms", limits::HISTOGRAMS));
+        }
+        self.wanted = wanted;
+        Ok(())
+    }
+
+    async fn next(&mut self, shared: &Shared) -> Option<ServerMessage> {
+        let running = match &mut self.running {
+            Some(running) => running,
+            None => self.running.insert(job::histogram(shared.catalog.clone(), self.wanted.pop()?)),
+        };
+        let answer = running.await;
+        self.running = None;
+        answer.ok()
+    }
+}

@@ -1,0 +1,229 @@
+//! One client's views: which is worked on, and which part of that work the client still needs. No I/O.
+
+use std::future::pending;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use isostream_extract::{ChunkKey, Refiner};
+use isostream_protocol::{Budget, ClientMessage, FrontChange, Message, ServerMessage, Status, View};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::ledger::Ledger;
+use crate::server::Shared;
+use crate::work::{Entry, Outcome, Reader};
+use crate::{job, lock};
+
+/// When a moving camera has cancelled every view for this long, the next one is allowed to finish.
+const STARVATION: Duration = Duration::from_millis(200);
+/// The threads that one client may have started. Cancelled work takes a moment to stop.
+const THREADS: usize = 3;
+
+/// The view that is being answered.
+struct Active {
+    sequence: u64,
+    view: View,
+    began: Instant,
+    reader: Reader,
+    /// A front that waits for the chunks which its log did not have for this client.
+    topping_up: Option<(Arc<Outcome>, Reader)>,
+    /// It is not replaced before its rough front, so that dragging the isovalue shows something.
+    owes_rough: bool,
+    /// It is not replaced for a mere move of the camera.
+    must_finish: bool,
+}
+
+pub(crate) struct Feed {
+    shared: Arc<Shared>,
+    ledger: Arc<Mutex<Ledger>>,
+    refiner: Refiner,
+    threads: Arc<Semaphore>,
+    newest_sequence: Option<u64>,
+    active: Option<Active>,
+    waiting: Option<(u64, View)>,
+    /// The view whose subject the client draws, and the step that it drew before that.
+    shown: Option<View>,
+    step_before: Option<u32>,
+    reading_ahead: Option<Reader>,
+    starving_since: Option<Instant>,
+}
+
+impl Feed {
+    pub fn new(shared: Arc<Shared>) -> Self {
+        let (ledger, refiner, newest_sequence, active, waiting, shown, step_before, reading_ahead, starving_since) =
+            Default::default();
+        let threads = Arc::new(Semaphore::new(THREADS));
+        Self {
+            shared,
+            ledger,
+            refiner,
+            threads,
+            newest_sequence,
+            active,
+            waiting,
+            shown,
+            step_before,
+            reading_ahead,
+            starving_since,
+        }
+    }
+
+    /// Whether every view has had its answer.
+    pub fn is_idle(&self) -> bool {
+        self.active.is_none() && self.waiting.is_none()
+    }
+
+    /// Makes `view` the newest, or returns its refusal. Fails if the client breaks the order of views.
+    pub fn replace(&mut self, sequence: u64, mut view: View) -> Result<Vec<ServerMessage>, String> {
+        if let Some(before) = self.newest_sequence.replace(sequence).filter(|&before| before >= sequence) {
+            return Err(format!("view {sequence} came after view {before}, but their numbers must rise"));
+        }
+        if let Err(reason) = view.check() {
+            self.shared.metrics.refuse("view");
+            return Ok(vec![ServerMessage::Refused { sequence, reason }]);
+        }
+        let most = Budget::for_primitives(self.shared.limits.primitives);
+        view.budget = Budget {
+            primitives: view.budget.primitives.min(most.primitives),
+            bytes: view.budget.bytes.min(most.bytes),
+        };
+        (self.waiting, self.reading_ahead) = (Some((sequence, view)), None);
+        self.give_way();
+        Ok(Vec::new())
+    }
+
+    /// Leaves the active view for the waiting one, if it may be left.
+    fn give_way(&mut self) {
+        let Some((_, view)) = &self.waiting else { return };
+        let may_leave =
+            |active: &mut Active| !(active.owes_rough || active.must_finish && view.has_subject_of(&active.view));
+        if self.active.take_if(may_leave).is_some() {
+            self.starving_since.get_or_insert_with(Instant::now);
+        }
+    }
+
+    /// Waits for the next messages to send. Giving up the wait loses nothing.
+    pub async fn next(&mut self, has_credit: bool) -> Vec<ServerMessage> {
+        if self.active.is_none() && self.waiting.is_some() {
+            let thread = self.threads.clone().acquire_owned().await.expect("the semaphore is never closed");
+            self.active = self.waiting.take().map(|(sequence, view)| self.begin(sequence, view, thread));
+        }
+        let entry = match self.active.as_mut().filter(|_| has_credit) {
+            Some(Active { topping_up: Some((_, reader)), .. } | Active { reader, .. }) => reader.next().await,
+            None => pending().await,
+        };
+        let message = self.translate(entry);
+        let batches = if message.is_some() { lock(&self.ledger).evict() } else { Vec::new() };
+        self.give_way();
+        message.into_iter().chain((!batches.is_empty()).then_some(ServerMessage::Evict { batches })).collect()
+    }
+
+    fn begin(&mut self, sequence: u64, mut view: View, thread: OwnedSemaphorePermit) -> Active {
+        let Shared { catalog, board, metrics, .. } = &*self.shared;
+        view.coarse_first &= self.shown.as_ref().is_none_or(|shown| !shown.has_subject_of(&view));
+        lock(&self.ledger).begin_view(view.budget.bytes);
+        let budget = Budget::for_primitives(view.budget.affordable_primitives());
+        let question = ClientMessage::View {
+            sequence: catalog.edition(&view.dataset),
+            view: Box::new(View { budget, ..view.clone() }),
+        };
+        let (reader, has_joined) = board.read(question.encode(), || {
+            let (catalog, view, refiner) = (catalog.clone(), view.clone(), self.refiner.clone());
+            Reader::of(Self::is_held(&self.ledger), move |writer| {
+                let _thread = thread;
+                job::answer(&catalog, &view, refiner, writer)
+            })
+        });
+        metrics.views.inc();
+        metrics.shared_views.inc_by(has_joined.into());
+        let must_finish = self.starving_since.is_some_and(|since| since.elapsed() > STARVATION);
+        Active {
+            sequence,
+            began: Instant::now(),
+            reader,
+            topping_up: None,
+            owes_rough: view.coarse_first,
+            must_finish,
+            view,
+        }
+    }
+
+    fn is_held(ledger: &Arc<Mutex<Ledger>>) -> impl Fn(ChunkKey) -> bool + use<> {
+        let ledger = ledger.clone();
+        move |key| lock(&ledger).keep(key)
+    }
+
+    fn translate(&mut self, entry: Entry) -> Option<ServerMessage> {
+        let active = self.active.as_mut()?;
+        match entry {
+            Entry::Batch(batch) => {
+                let mut ledger = lock(&self.ledger);
+                // A batch that was made for another client is worth its bytes only if most of it is new to this one.
+                let id = (active.topping_up.is_some() || ledger.lacks_most_of(&batch.keys))
+                    .then(|| ledger.record(batch.keys.clone(), batch.decoded_bytes))?;
+                return Some(ServerMessage::Batch { id, payload: batch.payload.clone() });
+            }
+            Entry::Withdrawn => {}
+            Entry::StartOver => lock(&self.ledger).start_over(),
+            Entry::Front(outcome) => return self.show(outcome),
+            Entry::Refused(reason) => {
+                self.shared.metrics.refuse("view");
+                return Some(ServerMessage::Refused { sequence: self.active.take()?.sequence, reason });
+            }
+            Entry::End => match active.topping_up.take() {
+                Some((outcome, _)) => return self.show(outcome),
+                None => self.active = None,
+            },
+        }
+        None
+    }
+
+    /// The message for a front, unless the client must first be sent more of its chunks.
+    fn show(&mut self, outcome: Arc<Outcome>) -> Option<ServerMessage> {
+        let active = self.active.as_mut()?;
+        let shown = match lock(&self.ledger).show(&outcome.drawn.parts) {
+            Ok(shown) => shown,
+            Err(lacking) => {
+                let source = outcome.clone();
+                let reader = Reader::of(
+                    |_| false,
+                    move |writer| {
+                        lacking
+                            .iter()
+                            .enumerate()
+                            .try_for_each(|(part, keys)| source.request.send_again(part, keys, writer))
+                    },
+                );
+                active.topping_up = Some((outcome, reader));
+                return None;
+            }
+        };
+        let (status, mut view) = (Status { sequence: active.sequence, ..outcome.status.clone() }, active.view.clone());
+        view.surfaces.iter_mut().zip(&status.subject.surfaces).for_each(|(asked, shown)| asked.iso = Some(shown.iso));
+        let before = self.shown.replace(view);
+        self.step_before =
+            before.map(|before| before.step).filter(|&step| step != status.subject.step).or(self.step_before);
+        (self.starving_since, active.owes_rough) = (None, false);
+        if let Some(active) = self.active.take_if(|_| status.complete) {
+            self.finish(active, outcome.refiner.clone());
+        }
+        Some(ServerMessage::Front(Box::new(FrontChange { shown, status })))
+    }
+
+    fn finish(&mut self, Active { view, reader, began, .. }: Active, refiner: Refiner) {
+        self.shared.metrics.view_seconds.observe(began.elapsed().as_secs_f64());
+        self.shared.board.linger(reader);
+        let (catalog, thread) = (self.shared.catalog.clone(), self.threads.clone().try_acquire_owned());
+        if let (Some(before), None, Ok(thread)) = (self.step_before.take(), &self.waiting, thread) {
+            let question = ClientMessage::View { sequence: before.into(), view: Box::new(view.clone()) }.encode();
+            let refiner = refiner.clone();
+            let read_ahead = move |writer: &_| {
+                let _thread = thread;
+                job::read_ahead(&catalog, view, before, refiner, writer)
+            };
+            // Followers share this too. No view's question starts with this byte.
+            let question = [&[u8::MAX], &question[..]].concat();
+            self.reading_ahead = Some(self.shared.board.read(question, || Reader::of(|_| true, read_ahead)).0);
+        }
+        self.refiner = refiner;
+    }
+}

@@ -1,0 +1,100 @@
+//! The HTTP routes, and who gets past them.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::extract::ws::rejection::WebSocketUpgradeRejection;
+use axum::extract::{FromRequestParts, State, WebSocketUpgrade};
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Extension, Router};
+use isostream_protocol::{Dataset, limits};
+use serde_json::json;
+
+use crate::connection;
+use crate::server::Shared;
+use crate::tokens::Rights;
+
+pub(crate) fn all(shared: Arc<Shared>) -> Router {
+    Router::new()
+        .route("/", get(upgrade))
+        .route("/healthz", get(async || "ok\n"))
+        .route("/metrics", get(metrics))
+        .route("/datasets", get(datasets))
+        .with_state(shared)
+}
+
+/// A request with a token, and from no web page that is not allowed.
+struct Admitted(Rights);
+
+impl FromRequestParts<Arc<Shared>> for Admitted {
+    type Rejection = (StatusCode, &'static str);
+
+    async fn from_request_parts(request: &mut Parts, shared: &Arc<Shared>) -> Result<Self, Self::Rejection> {
+        let refuse = |cause: &'static str| {
+            tracing::debug!(peer = ?request.extensions.get::<SocketAddr>(), cause, "refused a request");
+            shared.metrics.refuse(cause);
+        };
+        let text_of = |name| request.headers.get(name).map(|value| value.to_str().unwrap_or("?"));
+        // Browsers always send an origin, and other clients seldom do.
+        let is_allowed = |origin: &str| {
+            let is_own = origin.split_once("://").is_some_and(|(_, host)| Some(host) == text_of(header::HOST));
+            is_own || shared.origins.iter().any(|known| known.trim_end_matches('/').eq_ignore_ascii_case(origin))
+        };
+        if !text_of(header::ORIGIN).is_none_or(is_allowed) {
+            refuse("origin");
+            return Err((
+                StatusCode::FORBIDDEN,
+                "This origin is not allowed. The server's --allow-origin lists them.\n",
+            ));
+        }
+        let in_query = request.uri.query().unwrap_or_default().split('&').find_map(|pair| pair.strip_prefix("token="));
+        let token = in_query.or(text_of(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer ")));
+        shared.tokens.rights(token.unwrap_or_default()).map(Self).ok_or_else(|| {
+            refuse("token");
+            (StatusCode::UNAUTHORIZED, "The token is missing or wrong.\n")
+        })
+    }
+}
+
+async fn upgrade(
+    Admitted(rights): Admitted,
+    State(shared): State<Arc<Shared>>,
+    Extension(peer): Extension<SocketAddr>,
+    socket: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+) -> Response {
+    let Ok(socket) = socket else {
+        return (StatusCode::UPGRADE_REQUIRED, "Open this URL with `isostream view`.\n").into_response();
+    };
+    let Ok(place) = shared.places.clone().try_acquire_owned() else {
+        shared.metrics.refuse("connections");
+        let reason = format!("The server is at its limit of {} connections.\n", shared.limits.connections);
+        return (StatusCode::SERVICE_UNAVAILABLE, reason).into_response();
+    };
+    let socket = socket.max_message_size(limits::CLIENT_MESSAGE_BYTES).max_frame_size(limits::CLIENT_MESSAGE_BYTES);
+    socket.read_buffer_size(4096).on_upgrade(async move |socket| {
+        connection::run(socket, shared, rights, peer).await;
+        drop(place);
+    })
+}
+
+async fn metrics(_: Admitted, State(shared): State<Arc<Shared>>) -> impl IntoResponse {
+    let metrics = &shared.metrics;
+    metrics.connections.set(i64::from(shared.limits.connections) - shared.places.available_permits() as i64);
+    metrics.datasets.set(shared.catalog.watch().borrow().len() as i64);
+    metrics.cache_bytes.set(shared.catalog.cache().used() as i64);
+    ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], metrics.text())
+}
+
+async fn datasets(_: Admitted, State(shared): State<Arc<Shared>>) -> impl IntoResponse {
+    let describe = |Dataset { name, grid, steps, fields, bytes, .. }: &Dataset| {
+        let ends = |field: &isostream_protocol::Field, end: usize| field.range.map(|range| range[end]);
+        let fields =
+            fields.iter().map(|field| json!({ "name": field.name, "min": ends(field, 0), "max": ends(field, 1) }));
+        json!({ "name": name, "dims": grid.dims, "steps": steps, "bytes": bytes, "fields": fields.collect::<Vec<_>>() })
+    };
+    let listing: serde_json::Value = shared.catalog.watch().borrow().iter().map(describe).collect();
+    ([(header::CONTENT_TYPE, "application/json"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")], format!("{listing}\n"))
+}

@@ -1,0 +1,197 @@
+//! An extraction that any number of connections read, each at its own pace.
+//!
+//! It writes a log, which the view's budget bounds, and never waits for a reader. It stops when the last has left.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
+
+use isostream_extract::{ChunkKey, Drawn, EncodedBatch, Refiner, Request, Sink, Stop};
+use isostream_protocol::Status;
+use rustc_hash::FxHashSet;
+use tokio::sync::watch;
+
+use crate::lock;
+
+/// How long a finished extraction waits for followers whose views are still on their way, and how many may wait.
+const LINGER: Duration = Duration::from_secs(2);
+const MOST_LINGERING: usize = 16;
+
+/// A front, and all that it takes to send any of its chunks again.
+pub(crate) struct Outcome {
+    pub request: Request,
+    pub drawn: Drawn,
+    pub status: Status,
+    /// The fronts to start the next view from.
+    pub refiner: Refiner,
+}
+
+#[derive(Clone)]
+pub(crate) enum Entry {
+    Batch(Arc<EncodedBatch>),
+    /// In place of a batch of an attempt that was given up.
+    Withdrawn,
+    /// The chunks that were needed so far may not be needed any more.
+    StartOver,
+    Front(Arc<Outcome>),
+    Refused(String),
+    /// Always the last.
+    End,
+}
+
+/// Held by the readers alone.
+type Log = watch::Sender<Vec<Entry>>;
+
+/// One connection's place in a log.
+pub(crate) struct Reader {
+    log: Arc<Log>,
+    changes: watch::Receiver<Vec<Entry>>,
+    read: usize,
+}
+
+impl Reader {
+    fn new(log: Arc<Log>) -> Self {
+        Self { changes: log.subscribe(), log, read: 0 }
+    }
+
+    /// Runs `extract` on a thread of its own, which hands the heavy parts to rayon in turn with other views.
+    ///
+    /// `is_held` says which chunks the first reader has. A reader that lacks others must ask for them again.
+    pub fn of(
+        is_held: impl Fn(ChunkKey) -> bool + Send + Sync + 'static,
+        extract: impl FnOnce(&Writer) -> Result<(), Stop> + Send + 'static,
+    ) -> Self {
+        let log = Arc::new(Log::default());
+        let writer = Writer { log: Arc::downgrade(&log), is_held: Box::new(is_held), claimed: Mutex::default() };
+        let run = move || {
+            match catch_unwind(AssertUnwindSafe(|| extract(&writer))) {
+                Ok(Ok(()) | Err(Stop::Cancelled)) => {}
+                Ok(Err(Stop::Failed(error))) => writer.push(Entry::Refused(error.to_string())),
+                Err(_) => writer.push(Entry::Refused("the server failed on this view. Its log has the cause.".into())),
+            }
+            writer.push(Entry::End);
+        };
+        if let Err(cause) = std::thread::Builder::new().name("view".into()).spawn(run) {
+            log.send_replace(vec![Entry::Refused(format!("the server cannot start a thread: {cause}")), Entry::End]);
+        }
+        Self::new(log)
+    }
+
+    /// Waits for the next entry. Giving up the wait loses none.
+    pub async fn next(&mut self) -> Entry {
+        let entries = self.changes.wait_for(|entries| entries.len() > self.read).await;
+        self.read += 1;
+        entries.map_or(Entry::End, |entries| entries[self.read - 1].clone())
+    }
+}
+
+/// The extraction's end of a log.
+pub(crate) struct Writer {
+    log: Weak<Log>,
+    is_held: Box<dyn Fn(ChunkKey) -> bool + Send + Sync>,
+    claimed: Mutex<FxHashSet<ChunkKey>>,
+}
+
+impl Writer {
+    pub fn push(&self, entry: Entry) {
+        self.log.upgrade().into_iter().for_each(|log| log.send_modify(|entries| entries.push(entry.clone())));
+    }
+}
+
+impl Sink for Writer {
+    fn claim(&self, key: ChunkKey) -> bool {
+        !(self.is_held)(key) && lock(&self.claimed).insert(key)
+    }
+
+    fn send(&self, batch: EncodedBatch) {
+        self.push(Entry::Batch(Arc::new(batch)));
+    }
+
+    fn start_over(&self) {
+        lock(&self.claimed).clear();
+        let Some(log) = self.log.upgrade() else { return };
+        log.send_modify(|entries| {
+            let attempt = entries.iter_mut().rev().take_while(|entry| matches!(entry, Entry::Batch(_)));
+            attempt.for_each(|entry| *entry = Entry::Withdrawn);
+            entries.push(Entry::StartOver);
+        });
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.log.strong_count() == 0
+    }
+}
+
+/// The extractions that can be joined, by what they answer.
+#[derive(Default)]
+pub(crate) struct Board {
+    posted: Mutex<HashMap<Vec<u8>, Weak<Log>>>,
+    lingering: Mutex<Vec<(Instant, Arc<Log>)>>,
+}
+
+impl Board {
+    /// Joins the extraction for `question`, or else posts the one that `start` begins. Says whether it joined.
+    pub fn read(&self, question: Vec<u8>, start: impl FnOnce() -> Reader) -> (Reader, bool) {
+        let mut posted = lock(&self.posted);
+        if let Some(log) = posted.get(&question).and_then(Weak::upgrade) {
+            return (Reader::new(log), true);
+        }
+        let reader = start();
+        posted.insert(question, Arc::downgrade(&reader.log));
+        (reader, false)
+    }
+
+    /// Keeps a log that `reader` has finished for a little longer.
+    pub fn linger(&self, reader: Reader) {
+        let mut lingering = lock(&self.lingering);
+        if !lingering.iter().any(|(_, log)| Arc::ptr_eq(log, &reader.log)) {
+            lingering.push((Instant::now(), reader.log));
+        }
+        if lingering.len() > MOST_LINGERING {
+            lingering.remove(0);
+        }
+    }
+
+    /// Forgets what nobody reads.
+    pub fn sweep(&self) {
+        lock(&self.lingering).retain(|(since, _)| since.elapsed() < LINGER);
+        lock(&self.posted).retain(|_, log| log.strong_count() > 0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_becomes_a_refusal_for_each_reader_and_the_board_goes_on() {
+        let board = Board::default();
+        let start = || Reader::of(|_| false, |_| panic!("a fault in the extraction"));
+        let readers = [board.read(vec![1], start), board.read(vec![1], start)];
+        assert_eq!(readers.each_ref().map(|(_, has_joined)| *has_joined), [false, true]);
+        for (mut reader, _) in readers {
+            assert!(matches!(reader.next().await, Entry::Refused(reason) if reason.contains("failed on this view")));
+            assert!(matches!(reader.next().await, Entry::End));
+        }
+        let (mut reader, has_joined) = board.read(vec![2], || Reader::of(|_| false, |_| Ok(())));
+        assert!(!has_joined && matches!(reader.next().await, Entry::End));
+    }
+
+    #[test]
+    fn work_is_cancelled_when_its_last_reader_leaves() {
+        let (board, (ask, asked), (tell, told)) =
+            (Board::default(), std::sync::mpsc::channel(), std::sync::mpsc::channel());
+        let report = move |writer: &Writer| {
+            asked.iter().for_each(|()| tell.send(writer.is_cancelled()).unwrap());
+            Ok(())
+        };
+        let first = board.read(vec![1], || Reader::of(|_| false, report));
+        let second = board.read(vec![1], || unreachable!());
+        for (reader, is_cancelled) in [(first, false), (second, true)] {
+            drop(reader);
+            ask.send(()).unwrap();
+            assert_eq!(told.recv(), Ok(is_cancelled));
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! A bare client, which can break the rules.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use isostream_protocol::{
+    Backdrop, Budget, Camera, ClientMessage, Grid, Isosurface, Message, Method, ServerMessage, View,
+};
+use tokio_tungstenite::tungstenite::{self, WebSocket, stream::MaybeTlsStream};
+
+/// A view of the whole of the field `value` in the data set `data`.
+pub fn view_of(grid: &Grid, iso: f64) -> View {
+    View {
+        dataset: "data".into(),
+        step: 0,
+        surfaces: vec![Isosurface { field: "value".into(), iso: Some(iso), is_opaque: true, colour_by: None }],
+        slice: None,
+        clip: None,
+        camera: Camera::fitting(grid, 30.0, [800, 600]),
+        error_px: 1.0,
+        method: Method::Sage,
+        backdrop: Backdrop::Sparse,
+        budget: Budget::default(),
+        coarse_first: true,
+    }
+}
+
+pub struct Socket(pub WebSocket<MaybeTlsStream<TcpStream>>);
+
+impl Socket {
+    pub fn open(url: &str) -> Self {
+        Self(tungstenite::connect(url).unwrap().0)
+    }
+
+    /// Past the welcome and the catalog.
+    pub fn greeted(url: &str) -> Self {
+        let mut socket = Self::open(url);
+        socket.send(&ClientMessage::Hello { oldest: 1, newest: 7 });
+        assert_eq!(socket.receive(), ServerMessage::Welcome { version: 1 });
+        assert!(matches!(socket.receive(), ServerMessage::Catalog(_)));
+        socket
+    }
+
+    pub fn send(&mut self, message: &ClientMessage) {
+        self.0.send(message.encode().into()).unwrap();
+    }
+
+    pub fn set_view(&mut self, sequence: u64, view: View) {
+        self.send(&ClientMessage::View { sequence, view: Box::new(view) });
+    }
+
+    pub fn receive(&mut self) -> ServerMessage {
+        loop {
+            if let tungstenite::Message::Binary(bytes) = self.0.read().unwrap() {
+                return ServerMessage::decode(&bytes).unwrap();
+            }
+        }
+    }
+
+    /// Skips messages until `wanted` takes one.
+    pub fn until<T>(&mut self, mut wanted: impl FnMut(ServerMessage) -> Option<T>) -> T {
+        std::iter::repeat_with(|| wanted(self.receive())).flatten().next().unwrap()
+    }
+
+    /// Checks that the server ends the connection for `cause`.
+    #[track_caller]
+    pub fn is_told(&mut self, cause: &str) {
+        let reason =
+            self.until(|message| if let ServerMessage::Goodbye { reason, .. } = message { Some(reason) } else { None });
+        assert!(reason.contains(cause), "{reason}");
+    }
+}
+
+/// The host and port of a server's URL.
+pub fn address_of(url: &str) -> &str {
+    url.split('/').nth(2).unwrap()
+}
+
+/// The status and the body that the server at `url` answers a GET with.
+pub fn get(url: &str, path: &str, headers: &str) -> (u16, String) {
+    let (host, mut answer) = (address_of(url), String::new());
+    let mut stream = TcpStream::connect(host).unwrap();
+    stream
+        .write_all(format!("GET {path} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n{headers}\r\n").as_bytes())
+        .unwrap();
+    stream.read_to_string(&mut answer).ok();
+    (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.into())
+}
+
+/// The value of a metric of the server at `url`.
+pub fn metric(url: &str, name: &str) -> u64 {
+    let text = get(url, &format!("/metrics?{}", url.split_once('?').unwrap().1), "").1;
+    text.lines()
+        .find_map(|line| line.strip_prefix(&format!("isostream_{name} ")))
+        .map_or(0, |value| value.parse().unwrap())
+}
