@@ -4,6 +4,8 @@
 compile_error!("turn on the feature `client`, `server`, or both");
 
 mod commands;
+#[cfg(feature = "server")]
+mod local;
 mod output;
 #[cfg(feature = "server")]
 mod progress;
@@ -11,6 +13,7 @@ mod progress;
 mod signals;
 #[cfg(feature = "client")]
 mod target;
+mod tunnel;
 mod values;
 
 use std::io::IsTerminal;
@@ -56,6 +59,10 @@ enum Command {
     /// Serve stores, and print the URL to view them at
     #[cfg(feature = "server")]
     Serve(commands::serve::Arguments),
+    /// The far end of an ssh:// target
+    #[cfg(feature = "server")]
+    #[command(hide = true)]
+    Tunnel(commands::tunnel::Arguments),
     /// Open the viewer
     #[cfg(feature = "client")]
     View(commands::view::ViewArguments),
@@ -91,6 +98,8 @@ fn main() -> ExitCode {
         Command::Extract(arguments) => commands::extract::run(arguments),
         #[cfg(feature = "server")]
         Command::Serve(arguments) => commands::serve::run(arguments),
+        #[cfg(feature = "server")]
+        Command::Tunnel(arguments) => commands::tunnel::run(arguments),
         #[cfg(feature = "client")]
         Command::View(arguments) => commands::view::view(arguments),
         #[cfg(feature = "client")]
@@ -98,8 +107,8 @@ fn main() -> ExitCode {
         #[cfg(feature = "client")]
         Command::Replay(arguments) => commands::view::replay(arguments),
     };
-    #[cfg(all(feature = "client", feature = "server"))]
-    target::local::remove_folders();
+    #[cfg(feature = "server")]
+    local::remove_folders();
     result.map_or_else(
         |error| {
             output::note(&format!("error: {error:#}"));

@@ -7,7 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import peer_race, playback, product, scale, turbulence
+from . import interaction, peer_race, playback, product, scale, turbulence, users
+
+ON_ONE_VOLUME = {"link": interaction.link, "frames": interaction.frames, "users": users.run}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -26,6 +28,9 @@ def parser() -> argparse.ArgumentParser:
     steps = command("playback", "Stepping through time against VTK", 512, "the steps, in order")
     steps.add_argument("--steps", type=int, default=32, help="how many steps to generate (default: 32)")
     command("scale", "Ingest, memory and views far beyond the cache", 2048, "a volume, then one of half its side")
+    command("link", "The viewer behind a slow link", 256, "a volume")
+    command("frames", "The viewer's frame rate with a software renderer", 1024, "a volume")
+    command("users", "Many clients at once, and followers", 256, "a volume")
     command("sizes", "Stores against gzip", 256, "volumes")
     command("codecs", "Entropy coders on real bricks", 256, "volumes")
     commands.add_parser("kernels", help="Criterion benchmarks of the kernels at each SIMD level")
@@ -41,15 +46,14 @@ def generate(arguments: argparse.Namespace, folder: Path) -> list[Path]:
 
 def main() -> None:
     words, top = sys.argv[1:], parser()
-    is_named = words and words[0] in ("views", "playback", "scale", "sizes", "codecs", "kernels", "-h", "--help")
+    is_named = words and words[0] in (*ON_ONE_VOLUME, "views", "playback", "scale", "sizes", "codecs", "kernels", "-h", "--help")
     arguments = top.parse_args(words if is_named else ["views", *words])
     if arguments.command == "kernels":
         subprocess.run(product.cargo_bench("kernels"), check=True)
         return
-    if arguments.files and len(arguments.files) != {"views": 1, "scale": 2}.get(
-        arguments.command, len(arguments.files)
-    ):
-        top.error("`views` takes one volume, and `scale` takes two")
+    needed = (dict.fromkeys(["views", *ON_ONE_VOLUME], 1) | {"scale": 2}).get(arguments.command)
+    if arguments.files and needed not in (None, len(arguments.files)):
+        top.error(f"`{arguments.command}` takes {needed} of them")
     print(f"{os.cpu_count()} cores\n")
     with tempfile.TemporaryDirectory(prefix="isostream-bench-") as name:
         folder = Path(name)
@@ -59,6 +63,8 @@ def main() -> None:
             peer_race.run(files[0], iso, folder, arguments.only or list(peer_race.SECTIONS))
             if not arguments.files and not arguments.only:
                 playback.run([turbulence.write(folder, arguments.size, step) for step in range(9)], iso, folder)
+        elif arguments.command in ON_ONE_VOLUME:
+            ON_ONE_VOLUME[arguments.command](files[0], iso, folder)
         elif arguments.command == "playback":
             playback.run(files, iso, folder)
         elif arguments.command == "scale":

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 BINARY = os.environ.get("ISOSTREAM", "isostream")
-PERSPECTIVE = {"orthographic": False}
 View = dict[str, Any]
 Report = dict[str, float]
 
@@ -41,6 +40,12 @@ def counter(pid: int, file: str, name: str) -> int:
 
 def anonymous_mib(pid: int) -> float:
     return counter(pid, "status", "RssAnon") / 1024
+
+
+def cpu_seconds(pid: int) -> float:
+    """User and system time of all threads, those that have ended too."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 @dataclass
@@ -84,7 +89,7 @@ class Store:
         a, e = math.radians(azimuth), math.radians(elevation)
         direction = math.cos(e) * math.cos(a), math.cos(e) * math.sin(a), math.sin(e)
         eye = [at + radii * self.radius * part for at, part in zip(self.centre, direction, strict=True)]
-        return {"eye": eye, "target": self.centre, "up": [0, 0, 1], "fov": 30, "size": [1920, 1080]} | PERSPECTIVE
+        return {"eye": eye, "target": self.centre, "up": [0, 0, 1], "fov": 30, "size": [1920, 1080], "orthographic": False}
 
     def suggested_iso(self) -> float:
         with self.serve() as server:

@@ -10,3 +10,8 @@ pub fn scene(is_clipped: bool) -> String {
 
 /// Lays the transparent surfaces over the opaque ones.
 pub const BLEND: &str = include_str!("blend.wgsl");
+
+/// Copies a picture into a window, whose format may be an sRGB one.
+pub fn present(is_srgb: bool) -> String {
+    format!("const IS_SRGB = {is_srgb};\n{}", include_str!("present.wgsl"))
+}

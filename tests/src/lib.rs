@@ -14,7 +14,7 @@ use eframe::wgpu::Backends;
 use glam::UVec3;
 use isostream_client::Gpu;
 use isostream_protocol::Grid;
-use isostream_service::{Config, Server, Stopper};
+use isostream_service::{Config, Server, Stopper, Tokens};
 use isostream_store::ingest::{Options, ingest};
 use isostream_store::input::{Generated, Source};
 use isostream_store::{Cache, SampleType, Store, Volume};
@@ -83,7 +83,7 @@ pub fn serve(path: &Path) -> String {
 
 /// The same with other settings, and a way to stop it.
 pub fn serve_with(path: &Path, change: impl FnOnce(&mut Config)) -> (String, Stopper) {
-    let mut config = Config::local(path.into(), 256 << 20).unwrap();
+    let mut config = Config::local(path.into(), 256 << 20, Tokens::fresh().unwrap());
     change(&mut config);
     let server = Server::bind(config).unwrap();
     let served = (server.url(), server.stopper());

@@ -34,9 +34,9 @@ impl Ui {
         let mut start =
             Some(Start::new(Arc::new(opener), Some(folder.path().join("settings.json"))).named(Some(name.into())));
         let frame = move |ui: &mut egui::Ui, viewer: &mut Option<Viewer>| {
-            let show = Box::new(|_: &eframe::wgpu::TextureView| egui::TextureId::User(0));
+            let format = eframe::wgpu::TextureFormat::Rgba8Unorm;
             viewer
-                .get_or_insert_with(|| Viewer::new(ui.ctx(), crate::gpus()[0].clone(), show, start.take().unwrap()))
+                .get_or_insert_with(|| Viewer::new(ui.ctx(), crate::gpus()[0].clone(), format, start.take().unwrap()))
                 .show(ui);
         };
         let harness = Harness::builder().with_size([820.0, 1500.0]).with_step_dt(0.02).build_ui_state(frame, None);

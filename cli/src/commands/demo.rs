@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
-use isostream_client::{Player, ViewKeys, has_display};
+use isostream_client::{Opened, Player, ViewKeys, has_display};
+use isostream_service::Tokens;
 use isostream_store::input::{DEMO_EYE, DEMO_ISO, demo};
 
+use crate::local::Local;
 use crate::output;
-use crate::target::local;
+use crate::target::LOCAL_CACHE_BYTES;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -16,7 +18,9 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { png }: Arguments) -> anyhow::Result<()> {
-    let opened = local::of(vec![demo()], "gyroid", "Generating", &|_| {})?;
+    let local = Local::of(vec![demo()], "gyroid", LOCAL_CACHE_BYTES, Tokens::fresh()?, &|_| {})?;
+    // It cannot be opened again, so it has no target.
+    let opened = Opened { url: local.url.clone(), target: String::new(), guard: Box::new(local) };
     let keys = ViewKeys { iso: Some(DEMO_ISO), eye: Some(DEMO_EYE), ..ViewKeys::default() };
     let Some(png) = png.or_else(|| (!has_display()).then(|| "isostream-demo.png".into())) else {
         return super::view::show(Some(opened), keys, None);

@@ -14,6 +14,8 @@ pub mod ingest;
 mod keys;
 #[cfg(feature = "server")]
 pub mod serve;
+#[cfg(feature = "server")]
+pub mod tunnel;
 #[cfg(feature = "client")]
 pub mod view;
 #[cfg(feature = "server")]

@@ -1,13 +1,18 @@
 //! From a TARGET to a WebSocket: as it is, through ssh, or by serving local data on loopback.
 
-#[cfg(feature = "server")]
-pub mod local;
 mod ssh;
 
 use std::path::Path;
 
 use anyhow::bail;
 use isostream_client::Opened;
+
+#[cfg(feature = "server")]
+use crate::local::Local;
+
+/// Local viewing shares a desktop's memory with the client.
+#[cfg(feature = "server")]
+pub const LOCAL_CACHE_BYTES: u64 = 1 << 30;
 
 /// Makes `place` reachable. `progress` hears how far any ingest has come, from 0 to 1.
 pub fn open(place: &str, progress: &(dyn Fn(f32) + Sync)) -> anyhow::Result<Opened> {
@@ -20,7 +25,14 @@ pub fn open(place: &str, progress: &(dyn Fn(f32) + Sync)) -> anyhow::Result<Open
         None => place,
     };
     #[cfg(feature = "server")]
-    return local::open(Path::new(path), progress);
+    {
+        let local = Local::at(Path::new(path), LOCAL_CACHE_BYTES, isostream_service::Tokens::fresh()?, progress)?;
+        Ok(Opened {
+            url: local.url.clone(),
+            target: std::path::absolute(path)?.to_string_lossy().into(),
+            guard: Box::new(local),
+        })
+    }
     #[cfg(not(feature = "server"))]
     {
         let _ = progress;

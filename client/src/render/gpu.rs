@@ -102,6 +102,16 @@ impl Gpu {
         texture.create_view(&Default::default())
     }
 
+    /// The layout for resources of `types`, in order.
+    pub(super) fn layout(&self, types: &[wgpu::BindingType]) -> wgpu::BindGroupLayout {
+        let visibility = wgpu::ShaderStages::VERTEX_FRAGMENT;
+        let entries: Vec<_> = (0..)
+            .zip(types)
+            .map(|(binding, &ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None })
+            .collect();
+        self.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+    }
+
     /// Binds `resources` in order.
     pub(super) fn bind<const N: usize>(
         &self,

@@ -3,6 +3,7 @@
 mod gpu;
 mod offscreen;
 mod pipelines;
+mod present;
 mod uniforms;
 mod uploads;
 
@@ -14,6 +15,7 @@ use wgpu::{BindingResource, LoadOp};
 pub use gpu::Gpu;
 pub use offscreen::{Offscreen, Picture};
 use pipelines::{COLOUR_FORMAT, DEPTH_FORMAT, DISTANCE_FORMAT, Geometry, Kind, Output, Pipelines, SUM_FORMATS};
+pub(crate) use present::Presenter;
 use uniforms::{PaintUniform, ViewUniform};
 use uploads::{Buffers, Uploads};
 
@@ -75,10 +77,8 @@ impl Renderer {
         let row =
             |map: ColourMap| (0..=255).flat_map(move |place| map.at(f64::from(place) / 255.0).into_iter().chain([255]));
         let texels: Vec<u8> = ColourMap::ALL.into_iter().flat_map(row).collect();
-        let (maps, pipelines) = (
-            gpu.texture([256, ColourMap::ALL.len() as u32], COLOUR_FORMAT, Some(&texels)),
-            Pipelines::new(&gpu.device),
-        );
+        let (maps, pipelines) =
+            (gpu.texture([256, ColourMap::ALL.len() as u32], COLOUR_FORMAT, Some(&texels)), Pipelines::new(&gpu));
         let paint = wgpu::BufferBinding {
             buffer: &paints,
             offset: 0,

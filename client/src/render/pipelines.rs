@@ -5,6 +5,8 @@ use isostream_protocol::tiles::Tile;
 use rustc_hash::FxHashMap;
 use wgpu::{BlendComponent, BlendFactor, BlendOperation, BlendState, TextureFormat, VertexStepMode, vertex_attr_array};
 
+use super::Gpu;
+
 pub(super) const COLOUR_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
 pub(super) const SUM_FORMATS: [TextureFormat; 2] = [TextureFormat::Rgba16Float, TextureFormat::R16Float];
 pub(super) const DISTANCE_FORMAT: TextureFormat = TextureFormat::R32Uint;
@@ -50,20 +52,20 @@ pub(super) struct Pipelines {
 }
 
 /// What differs between pipelines.
-struct Recipe<'a> {
-    module: &'a wgpu::ShaderModule,
-    entry_points: [&'a str; 2],
-    layouts: &'a [Option<&'a wgpu::BindGroupLayout>],
-    buffers: &'a [Option<wgpu::VertexBufferLayout<'a>>],
-    topology: wgpu::PrimitiveTopology,
-    formats: &'a [TextureFormat],
-    blend: Option<BlendState>,
+pub(super) struct Recipe<'a> {
+    pub module: &'a wgpu::ShaderModule,
+    pub entry_points: [&'a str; 2],
+    pub layouts: &'a [Option<&'a wgpu::BindGroupLayout>],
+    pub buffers: &'a [Option<wgpu::VertexBufferLayout<'a>>],
+    pub topology: wgpu::PrimitiveTopology,
+    pub formats: &'a [TextureFormat],
+    pub blend: Option<BlendState>,
     /// `None` makes no depth test.
-    writes_depth: Option<bool>,
+    pub writes_depth: Option<bool>,
 }
 
 impl Pipelines {
-    pub fn new(device: &wgpu::Device) -> Self {
+    pub fn new(gpu: &Gpu) -> Self {
         let uniform = |has_dynamic_offset| wgpu::BindingType::Buffer {
             ty: wgpu::BufferBindingType::Uniform,
             has_dynamic_offset,
@@ -75,19 +77,11 @@ impl Pipelines {
             view_dimension: wgpu::TextureViewDimension::D2,
             multisampled: false,
         };
-        let layout = |types: &[wgpu::BindingType]| {
-            let visibility = wgpu::ShaderStages::VERTEX_FRAGMENT;
-            let entries: Vec<_> = (0..)
-                .zip(types)
-                .map(|(binding, &ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None })
-                .collect();
-            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
-        };
         Self {
-            device: device.clone(),
-            scene_layout: layout(&[uniform(false), uniform(true), texture]),
-            tile_layout: layout(&[texture]),
-            blend_layout: layout(&[texture; 3]),
+            device: gpu.device.clone(),
+            scene_layout: gpu.layout(&[uniform(false), uniform(true), texture]),
+            tile_layout: gpu.layout(&[texture]),
+            blend_layout: gpu.layout(&[texture; 3]),
             modules: Default::default(),
             made: FxHashMap::default(),
             blend: None,
@@ -179,7 +173,7 @@ impl Pipelines {
     }
 }
 
-fn compile(device: &wgpu::Device, text: &str) -> wgpu::ShaderModule {
+pub(super) fn compile(device: &wgpu::Device, text: &str) -> wgpu::ShaderModule {
     device.create_shader_module(wgpu::ShaderModuleDescriptor {
         label: None,
         source: wgpu::ShaderSource::Wgsl(text.into()),
@@ -197,7 +191,7 @@ fn blending(colour: [BlendFactor; 2], alpha: [BlendFactor; 2]) -> BlendState {
 }
 
 impl Recipe<'_> {
-    fn make(self, device: &wgpu::Device) -> wgpu::RenderPipeline {
+    pub fn make(self, device: &wgpu::Device) -> wgpu::RenderPipeline {
         let Self { module, entry_points: [vertex, fragment], layouts, buffers, topology, formats, blend, writes_depth } =
             self;
         let layout = wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts: layouts, immediate_size: 0 };

@@ -8,7 +8,7 @@ use eframe::egui::{self, Ui};
 
 use super::dialog::{Dialog, Purpose};
 use super::panels::{self, start};
-use super::picture::{Picture, Show};
+use super::picture::Picture;
 use super::remote::{Opened, Opener, Remote, Waker};
 use super::settings::{Settings, without_secrets};
 use super::together::Together;
@@ -90,11 +90,11 @@ pub struct Viewer {
 }
 
 impl Viewer {
-    /// `show` makes a picture that was drawn on `gpu` known to egui.
-    pub fn new(context: &egui::Context, gpu: Gpu, show: Show, start: Start) -> Self {
+    /// egui must draw on `gpu`, into a window of `format`.
+    pub fn new(context: &egui::Context, gpu: Gpu, format: wgpu::TextureFormat, start: Start) -> Self {
         theme::install(start.waker.0.get_or_init(|| context.clone()));
         let (opening, dialog, typed, failure, title) = Default::default();
-        Self { start, picture: Picture::new(gpu, show), opening, dialog, typed, failure, title }
+        Self { start, picture: Picture::new(gpu, format), opening, dialog, typed, failure, title }
     }
 
     fn workspace(&self) -> Option<&Workspace> {

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 /// The time that drawing a front may take. The rest of the frame, and on a small machine the server, need as much.
-const DRAW_TIME: Duration = Duration::from_millis(24);
+const DRAW_TIME: Duration = Duration::from_millis(28);
 /// Below this, a frame's time is that of its pixels.
 const LEAST_PRIMITIVES: f64 = 16_384.0;
+/// Below the first budget a machine is short of pixels too, until it has reached the second.
+const FEW_PRIMITIVES: [u64; 2] = [100_000, 400_000];
 
 #[derive(Default)]
 pub(super) struct Governor {
@@ -13,6 +15,7 @@ pub(super) struct Governor {
     most: Option<u64>,
     /// What the frame before this one allowed.
     last_estimate: Option<f64>,
+    is_short_of_pixels: bool,
 }
 
 impl Governor {
@@ -25,12 +28,20 @@ impl Governor {
         let lowered = self.last_estimate.replace(estimate).map(|last| last.max(estimate)).filter(|_| load > 1.0);
         self.most = match (lowered, self.most) {
             (Some(lowered), _) => Some(in_steps(lowered).min(self.most())),
-            (None, Some(most)) if load < 0.6 => Some(in_steps(estimate).max(most)),
+            // Part of the time is the pixels', so a front that used its budget can surely afford the next step.
+            (None, Some(most)) if load < 0.7 && primitives > most / 2 => Some(in_steps(estimate.max(1.5 * most as f64))),
+            (None, Some(most)) if load < 0.7 => Some(in_steps(estimate).max(most)),
             (None, most) => most,
         };
         if load > 4.0 && primitives as f64 > 16.0 * LEAST_PRIMITIVES {
             self.most = Some(in_steps(estimate).min(self.most()));
         }
+        self.is_short_of_pixels = self.most() < FEW_PRIMITIVES[usize::from(self.is_short_of_pixels)];
+    }
+
+    /// Whether moves are drawn with half the pixels each way. A front this coarse loses nothing by that.
+    pub fn is_short_of_pixels(&self) -> bool {
+        self.is_short_of_pixels
     }
 
     pub fn most(&self) -> u64 {
@@ -62,8 +73,8 @@ mod tests {
         governor.note(5000, Duration::from_millis(900));
         settled(&mut governor, 1.0, 1e6);
         assert_eq!(governor.most(), u64::MAX, "one slow frame counts for nothing");
-        assert!((12.0..=24.0).contains(&settled(&mut governor, 8.0, 5e3)));
-        assert!((12.0..=24.0).contains(&settled(&mut governor, 1.0, 5e4)));
+        assert!((14.0..=28.0).contains(&settled(&mut governor, 8.0, 5e3)));
+        assert!((14.0..=28.0).contains(&settled(&mut governor, 1.0, 5e4)));
         settled(&mut governor, 100.0, 5e3);
         assert_eq!(governor.most(), 16_384);
     }

@@ -42,14 +42,8 @@ pub fn view(start: Start, size: Option<[u32; 2]>) -> Result<(), ClientError> {
     }
     let create = |creation: &eframe::CreationContext| {
         let state = creation.wgpu_render_state.clone().ok_or("the window has no wgpu device")?;
-        let (gpu, mut texture) = (Gpu::of(state.device.clone(), state.queue.clone()), None);
-        let show = move |picture: &wgpu::TextureView| {
-            let (mut egui, filter) = (state.renderer.write(), wgpu::FilterMode::Linear);
-            let id = *texture.get_or_insert_with(|| egui.register_native_texture(&state.device, picture, filter));
-            egui.update_egui_texture_from_wgpu_texture(&state.device, picture, filter, id);
-            id
-        };
-        Ok(Box::new(Viewer::new(&creation.egui_ctx, gpu, Box::new(show), start)) as Box<dyn eframe::App>)
+        let gpu = Gpu::of(state.device, state.queue);
+        Ok(Box::new(Viewer::new(&creation.egui_ctx, gpu, state.target_format, start)) as Box<dyn eframe::App>)
     };
     eframe::run_native("Isostream", options, Box::new(create)).map_err(|error| match error {
         eframe::Error::Wgpu(cause) => ClientError::NoDevice(cause.to_string()),

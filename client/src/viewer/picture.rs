@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use eframe::egui::{self, Color32, PointerButton, Pos2, Rect, Response, Ui, pos2, vec2};
+use eframe::egui::{self, Color32, PointerButton, Pos2, Rect, Response, Ui, vec2};
 use glam::{DVec2, DVec3};
 use isostream_protocol::{Dataset, limits};
 
@@ -16,11 +16,8 @@ use super::together::Together;
 use super::workspace::Workspace;
 use crate::look::{moves, range_of};
 use crate::pick::{Picked, pick};
-use crate::render::Renderer;
+use crate::render::{Presenter, Renderer};
 use crate::{ClientError, Gpu, Look, Offscreen, Scene, files, overlay, text};
-
-/// Makes a drawn picture known to egui.
-pub type Show = Box<dyn FnMut(&wgpu::TextureView) -> egui::TextureId>;
 
 /// A follower shows the presenter's own picture, scaled by a factor in this range, and so shares its extraction.
 const FOLLOWER_SCALE: std::ops::RangeInclusive<f32> = 0.6..=1.4;
@@ -30,21 +27,28 @@ struct Drawn {
     scene: Arc<Scene>,
     dataset: Dataset,
     look: Look,
-    texture: egui::TextureId,
+    texture: wgpu::TextureView,
+    /// Whether it has half the pixels each way.
+    is_halved: bool,
     /// The last pixel pointed at, and what is there.
     picked: Option<([f64; 2], Option<Picked>)>,
 }
 
 pub(super) struct Picture {
     renderer: Renderer,
-    show: Show,
+    presenter: Presenter,
     pub governor: Governor,
     drawn: Option<Drawn>,
 }
 
 impl Picture {
-    pub fn new(gpu: Gpu, show: Show) -> Self {
-        Self { renderer: Renderer::new(gpu), show, governor: Governor::default(), drawn: None }
+    pub fn new(gpu: Gpu, format: wgpu::TextureFormat) -> Self {
+        Self {
+            renderer: Renderer::new(gpu.clone()),
+            presenter: Presenter::new(gpu, format),
+            governor: Governor::default(),
+            drawn: None,
+        }
     }
 
     pub fn gpu(&self) -> Gpu {
@@ -75,7 +79,7 @@ impl Picture {
         }
         let motion = if workspace.look.camera == before { workspace.motion } else { Motion::Camera };
         workspace.stream.choose(if workspace.frozen.is_some() { Motion::None } else { motion }, &self.governor);
-        if let Err(error) = self.draw(workspace) {
+        if let Err(error) = self.draw(workspace, motion != Motion::None && self.governor.is_short_of_pixels()) {
             workspace.saving.tell(Err(error.to_string()));
         }
 
@@ -84,7 +88,7 @@ impl Picture {
             painter.rect_filled(response.rect, 0.0, overlay::colour(look.background));
         }
         if let Some(drawn) = &self.drawn {
-            painter.image(drawn.texture, rect, Rect::from_min_max(Pos2::ZERO, pos2(1.0, 1.0)), Color32::WHITE);
+            painter.add(self.presenter.shape(&drawn.texture, rect, rect != response.rect));
         }
         overlay::paint(&painter, rect, look, dataset, workspace.scene().map(Arc::as_ref));
         marks(&painter, rect, workspace, together, response.dragged());
@@ -117,31 +121,38 @@ impl Picture {
         Rect::from_center_size(room.center(), theirs * (room.size() / theirs).min_elem())
     }
 
-    fn draw(&mut self, workspace: &Workspace) -> Result<(), ClientError> {
+    fn draw(&mut self, workspace: &Workspace, is_halved: bool) -> Result<(), ClientError> {
         let (Some(scene), Workspace { look, dataset, .. }) = (workspace.scene(), workspace) else {
             self.drawn = None;
             return Ok(());
         };
-        if self
-            .drawn
-            .as_ref()
-            .is_some_and(|drawn| Arc::ptr_eq(&drawn.scene, scene) && (&drawn.look, &drawn.dataset) == (look, dataset))
-        {
+        if self.drawn.as_ref().is_some_and(|drawn| {
+            Arc::ptr_eq(&drawn.scene, scene)
+                && (&drawn.look, &drawn.dataset, drawn.is_halved) == (look, dataset, is_halved)
+        }) {
             return Ok(());
         }
         // Waiting for the GPU gives the time of this drawing alone, and keeps a slow one from queueing frames.
         self.renderer.upload(scene, workspace.stream.spare().map(Arc::as_ref));
         let (uploaded, pipelines) = (self.renderer.gpu.finish(), self.renderer.pipelines());
-        let (began, picture) = (Instant::now(), self.renderer.colours(scene, dataset, look));
+        let mut sized = look.clone();
+        sized.camera.size = look.camera.size.map(|side| side.div_ceil(1 + u32::from(is_halved)));
+        let (began, texture) = (Instant::now(), self.renderer.colours(scene, dataset, &sized));
         let (finished, time) = (self.renderer.gpu.finish(), began.elapsed());
         if self.renderer.pipelines() == pipelines {
             self.governor.note(scene.primitives(), time);
         }
         let (sequence, primitives, draw_ms) = (scene.status.sequence, scene.primitives(), time.as_secs_f64() * 1e3);
-        tracing::debug!(sequence, primitives, draw_ms, size = ?look.camera.size, "drew a frame");
-        let texture = (self.show)(&picture);
-        self.drawn =
-            Some(Drawn { scene: scene.clone(), dataset: dataset.clone(), look: look.clone(), texture, picked: None });
+        let (iso, error_px) = (scene.status.subject.surfaces.first().map(|surface| surface.iso), scene.status.error_px);
+        tracing::debug!(sequence, iso, primitives, error_px, draw_ms, is_halved, size = ?look.camera.size, "drew a frame");
+        self.drawn = Some(Drawn {
+            scene: scene.clone(),
+            dataset: dataset.clone(),
+            look: look.clone(),
+            texture,
+            is_halved,
+            picked: None,
+        });
         uploaded.and(finished)
     }
 

@@ -115,7 +115,7 @@ impl Stream {
         let (status, now) = (&scene.status, Instant::now());
         let Some(asked) = self.asked.iter_mut().find(|asked| asked.sequence == status.sequence) else { return };
         let iso = status.subject.surfaces.first().map(|surface| surface.iso);
-        tracing::debug!(status.sequence, ?asked.purpose, status.complete, iso, primitives = scene.primitives(), "a front came");
+        tracing::debug!(sequence = status.sequence, purpose = ?asked.purpose, complete = status.complete, iso, primitives = scene.primitives(), "a front came");
         if asked.sent.surfaces.iter().any(|surface| surface.iso.is_none()) {
             look.adopt_isovalues(&status.subject);
             for view in [&mut asked.wanted, &mut asked.sent] {
@@ -234,7 +234,7 @@ impl Stream {
         }
         let (sequence, iso) =
             (connection.set_view(view.clone()), view.surfaces.first().and_then(|surface| surface.iso));
-        tracing::debug!(sequence, ?purpose, iso, view.budget.primitives, "asked for a view");
+        tracing::debug!(sequence, ?purpose, iso, budget = view.budget.primitives, "asked for a view");
         self.asked.retain(|asked| asked.purpose != Purpose::Standby);
         self.asked.truncate(64);
         self.asked.push_front(Asked { sequence, purpose, wanted, sent: view, at: Instant::now(), answered_at: None });

@@ -40,9 +40,9 @@ pub(super) fn install(context: &egui::Context) {
     });
 }
 
-/// The frame of a bar or of the side panel.
+/// The frame of a bar or of the side panel. The window is cleared to its colour, as a software renderer pays for fills.
 pub(super) fn bar() -> egui::Frame {
-    egui::Frame::NONE.fill(PANEL).inner_margin(Margin::symmetric(10, 6))
+    egui::Frame::NONE.inner_margin(Margin::symmetric(10, 6))
 }
 
 /// Draws `contents` on a card as wide as `ui`.
@@ -51,7 +51,7 @@ pub(super) fn card<T>(ui: &mut Ui, contents: impl FnOnce(&mut Ui) -> T) -> T {
         ui.set_width(ui.available_width());
         contents(ui)
     };
-    egui::Frame::NONE.fill(CARD).corner_radius(6).inner_margin(8).show(ui, filled).inner
+    egui::Frame::NONE.stroke((1.0, LINE)).corner_radius(6).inner_margin(7).show(ui, filled).inner
 }
 
 pub(super) fn heading(ui: &mut Ui, text: &str) {

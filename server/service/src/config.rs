@@ -25,10 +25,10 @@ pub struct Config {
 }
 
 impl Config {
-    /// Serves `path` on a free port of loopback, with a fresh token.
-    pub fn local(path: PathBuf, cache_bytes: u64) -> Result<Self, ServiceError> {
-        let (tokens, (tls, origins, limits)) = (Tokens::fresh()?, Default::default());
-        Ok(Self { paths: vec![path], listen: "127.0.0.1:0".into(), cache_bytes, tokens, tls, origins, limits })
+    /// Serves `path` on a free port of loopback.
+    pub fn local(path: PathBuf, cache_bytes: u64, tokens: Tokens) -> Self {
+        let (tls, origins, limits) = Default::default();
+        Self { paths: vec![path], listen: "127.0.0.1:0".into(), cache_bytes, tokens, tls, origins, limits }
     }
 }
 

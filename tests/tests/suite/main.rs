@@ -5,12 +5,15 @@ mod culling;
 mod damage;
 mod durability;
 mod frozen;
+mod guards;
 mod link;
 mod lossless;
 mod nrrd;
 mod pictures;
 mod scripts;
 mod service;
+#[cfg(target_os = "linux")]
+mod ssh;
 mod steps;
 mod surface;
 mod together;

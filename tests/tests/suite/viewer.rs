@@ -103,10 +103,10 @@ fn isovalues_are_dragged_and_typed_for_up_to_four_surfaces() {
     ui.settle();
     assert_eq!((ui.look().surfaces.len(), isovalues(&ui).len()), (3, 2));
 
-    let (colour, button) = (ui.look().surfaces[0].colour, ui.rect("Surface 1 colour"));
-    ui.click_at(button.center());
-    ui.click_at(button.left_bottom() + vec2(60.0, 160.0));
-    assert_ne!(ui.look().surfaces[0].colour, colour);
+    ui.choose(["Surface 1 colour", "#f5f5f5"]);
+    assert_eq!(ui.look().surfaces[0].colour.0, [245; 3]);
+    ui.enter("Colour as #rrggbb", "#102030");
+    assert_eq!(ui.look().surfaces[0].colour.0, [16, 32, 48]);
 }
 
 #[test]

@@ -136,9 +136,11 @@ fn drive(backend: &str) {
     let panned = screen.until("panning moves it right", |blob| blob.x > turned.x + 60);
     screen.act(&["click 5", "click 5", "click 5"]);
     let shrunk = screen.until("the wheel shrinks it", |blob| blob.pixels < panned.pixels * 3 / 4);
-    screen.act(&["key ctrl+s"]);
-    screen.type_line("");
-    eventually("the picture is saved", || folder.join("data.png").exists().then_some(()));
+    eventually("the picture is saved", || {
+        screen.act(&["key ctrl+s", "sleep 0.5", "key Return", "sleep 0.5"]);
+        folder.join("data.png").exists().then_some(())
+    });
+    screen.act(&["key Escape", "sleep 0.5"]);
 
     drop(server);
     screen.drag(2, (700, 300), (500, 300));

@@ -1,9 +1,9 @@
-//! The rows that choose a colour map and its range.
+//! Choosing a colour, or a colour map and its range.
 
-use eframe::egui::{Ui, vec2};
+use eframe::egui::{self, Ui, vec2};
 use isostream_protocol::Dataset;
 
-use crate::look::{ColourMap, Colouring, range_of};
+use crate::look::{ColourMap, Colouring, Rgb, SURFACE_COLOURS, range_of};
 use crate::overlay;
 use crate::viewer::theme;
 
@@ -28,6 +28,36 @@ pub(super) fn rows(ui: &mut Ui, name: &str, colouring: &mut Colouring, dataset: 
         }
         if colouring.range.is_some() && ui.button("Reset").on_hover_text("The field's range over all steps").clicked() {
             colouring.range = None;
+        }
+    });
+}
+
+/// A patch of `colour` that opens a palette, and a box to type any other.
+pub(super) fn picker(ui: &mut Ui, name: &str, colour: &mut Rgb) {
+    let patch = |ui: &mut Ui, colour: Rgb| {
+        ui.add(egui::Button::new("").fill(overlay::colour(colour)).min_size(vec2(30.0, 20.0)))
+    };
+    let button = theme::named(patch(ui, *colour), name).on_hover_text("Colour");
+    let popup =
+        egui::Popup::from_toggle_button_response(&button).close_behavior(egui::PopupCloseBehavior::CloseOnClickOutside);
+    popup.show(|ui| {
+        let others = colorous::TABLEAU10.map(|other| Rgb(other.into_array()));
+        let palette = [&SURFACE_COLOURS[..], &others, &[Rgb([245; 3])]].concat();
+        for row in palette.chunks(5) {
+            let chosen =
+                ui.horizontal(|ui| row.iter().filter(|&&other| theme::named(patch(ui, other), other).clicked()).last());
+            *colour = *chosen.inner.unwrap_or(colour);
+        }
+        // What is being typed is kept until it is a colour.
+        let id = button.id.with("typed");
+        let mut typed = ui.data_mut(|data| data.remove_temp(id)).unwrap_or(String::from(*colour));
+        let field = theme::named(
+            ui.add(egui::TextEdit::singleline(&mut typed).char_limit(7).desired_width(166.0)),
+            "Colour as #rrggbb",
+        );
+        *colour = Rgb::try_from(typed.clone()).unwrap_or(*colour);
+        if field.has_focus() {
+            ui.data_mut(|data| data.insert_temp(id, typed));
         }
     });
 }

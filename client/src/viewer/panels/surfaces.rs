@@ -54,7 +54,7 @@ fn card(
                 theme::named(ui.add(egui::Button::new("×").frame_when_inactive(false)), format!("Remove {name}"))
                     .on_hover_text("Remove")
                     .clicked();
-            theme::named(ui.color_edit_button_srgb(&mut surface.colour.0), format!("{name} colour"));
+            colouring::picker(ui, &format!("{name} colour"), &mut surface.colour);
             is_removed
         };
         ui.with_layout(Layout::right_to_left(Align::Center), right).inner

@@ -1,7 +1,8 @@
 //! The outer layout of a volume file: a magic number, sealed blobs, a directory of pages, and a footer.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, ErrorKind, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -14,6 +15,8 @@ use crate::error::grouped;
 const MAGIC: &[u8; 8] = b"ISOVOL\r\n";
 /// A checksum, the volume's id, the directory's offset and the directory's checksum.
 const FOOTER_BYTES: usize = 4 + 8 + 8 + 4;
+/// More than the ranges of a brick of 64-bit noise take.
+const MOST_BLOB_BYTES: u64 = 1 << 20;
 
 /// Writes a volume file from front to back.
 pub(crate) struct FileWriter {
@@ -65,7 +68,7 @@ impl FileWriter {
 pub(crate) struct MappedFile {
     path: PathBuf,
     map: Mmap,
-    directory: std::ops::Range<usize>,
+    directory: Range<usize>,
     directory_checksum: u32,
     bytes_read: AtomicU64,
 }
@@ -73,8 +76,8 @@ pub(crate) struct MappedFile {
 impl MappedFile {
     pub fn open(path: &Path, id: u64, bytes: u64, pages: usize) -> Result<Self, StoreError> {
         let file = File::open(path).map_err(StoreError::io("open", path))?;
-        // SAFETY: a store's files are never changed once they have their name. Nothing relies on the mapped
-        // bytes being well formed: every offset is checked, and every blob has a checksum.
+        // SAFETY: a store's files are never changed once they have their name. In case one is, bytes are only ever
+        // copied out of the map, after a check that the system can supply them, and each copy has a checksum.
         #[allow(unsafe_code)]
         let map = unsafe { Mmap::map(&file) }.map_err(StoreError::io("map", path))?;
         // Reading around each fault would pull in megabytes of bricks that nobody looks at.
@@ -84,17 +87,43 @@ impl MappedFile {
             let cause = format!("it has {} bytes, but was written with {}", grouped(map.len() as u64), grouped(bytes));
             return Err(StoreError::damaged(path, cause));
         }
-        let layout = || {
-            let end = map.len().checked_sub(FOOTER_BYTES)?;
-            let start = end.checked_sub(8 * (pages + 1))?;
-            let (place, checksum) = unseal(&map[end..])?.split_last_chunk()?;
-            let expected = [id.to_le_bytes(), (start as u64).to_le_bytes()];
-            (map.starts_with(MAGIC) && place == expected.as_flattened())
-                .then_some((start..end, u32::from_le_bytes(*checksum)))
+        let mut file =
+            Self { path: path.into(), map, directory: 0..0, directory_checksum: 0, bytes_read: AtomicU64::new(0) };
+        let mismatch = || StoreError::damaged(path, "its footer does not match the manifest");
+        let end = file.map.len().checked_sub(FOOTER_BYTES).ok_or_else(mismatch)?;
+        let (start, footer) = (end.checked_sub(8 * (pages + 1)).ok_or_else(mismatch)?, file.copy(end..file.map.len())?);
+        let (place, checksum) = unseal(&footer).and_then(<[u8]>::split_last_chunk).ok_or_else(mismatch)?;
+        if file.copy(0..MAGIC.len())? != MAGIC || place != [id, start as u64].map(u64::to_le_bytes).as_flattened() {
+            return Err(mismatch());
+        }
+        (file.directory, file.directory_checksum) = (start..end, u32::from_le_bytes(*checksum));
+        Ok(file)
+    }
+
+    /// The bytes in `range`, which must lie in the map.
+    ///
+    /// Touching a page that has been cut off the file, or that the disk cannot give, would end the process by SIGBUS.
+    /// Asking Linux for the pages first makes that an error. Elsewhere, and before Linux 5.14, the length is checked.
+    fn copy(&self, range: Range<usize>) -> Result<Vec<u8>, StoreError> {
+        // One request for the whole range, in place of one for each of its pages. It is only a hint.
+        #[cfg(unix)]
+        if range.len() > 8192 {
+            self.map.advise_range(memmap2::Advice::WillNeed, range.start, range.len()).ok();
+        }
+        #[cfg(target_os = "linux")]
+        let asked = self
+            .map
+            .advise_range(memmap2::Advice::PopulateRead, range.start, range.len())
+            .map_err(|cause| cause.kind());
+        #[cfg(not(target_os = "linux"))]
+        let asked: Result<(), _> = Err(ErrorKind::InvalidInput);
+        let is_there = match asked {
+            Err(ErrorKind::InvalidInput) => !self.path.metadata().is_ok_and(|file| file.len() < range.end as u64),
+            asked => asked.is_ok(),
         };
-        let (directory, directory_checksum) =
-            layout().ok_or_else(|| StoreError::damaged(path, "its footer does not match the manifest"))?;
-        Ok(Self { path: path.into(), map, directory, directory_checksum, bytes_read: AtomicU64::new(0) })
+        is_there
+            .then(|| self.map[range].to_vec())
+            .ok_or_else(|| self.damaged("it has been cut short, or cannot be read"))
     }
 
     pub fn damaged(&self, cause: impl Into<String>) -> StoreError {
@@ -102,27 +131,26 @@ impl MappedFile {
     }
 
     /// The payload of the blob of `length` bytes at `offset`.
-    pub fn blob(&self, offset: u64, length: u64) -> Result<&[u8], StoreError> {
-        let blob = usize::try_from(offset).ok().and_then(|start| self.map.get(start..)?.get(..length.try_into().ok()?));
-        let blob = blob.ok_or_else(|| self.damaged(format!("a blob at byte {} lies past its end", grouped(offset))))?;
+    pub fn blob(&self, offset: u64, length: u64) -> Result<Vec<u8>, StoreError> {
+        let end = offset.checked_add(length).filter(|&end| end <= self.map.len() as u64 && length <= MOST_BLOB_BYTES);
+        let end = end.ok_or_else(|| self.damaged(format!("a blob at byte {} lies past its end", grouped(offset))))?;
         self.bytes_read.fetch_add(length, Ordering::Relaxed);
-        // One request for the whole blob, in place of one for each of its pages. It is only a hint.
-        #[cfg(unix)]
-        if blob.len() > 8192 {
-            self.map.advise_range(memmap2::Advice::WillNeed, offset as usize, blob.len()).ok();
-        }
-        unseal(blob).ok_or_else(|| self.damaged(format!("the checksum at byte {} fails", grouped(offset))))
+        let mut blob = self.copy(offset as usize..end as usize)?;
+        let payload =
+            unseal(&blob).ok_or_else(|| self.damaged(format!("the checksum at byte {} fails", grouped(offset))))?;
+        blob.drain(..blob.len() - payload.len());
+        Ok(blob)
     }
 
     /// The payload of page `number`, which must be below the count given to [`Self::open`].
-    pub fn page(&self, number: usize) -> Result<&[u8], StoreError> {
-        let entries = self.map[self.directory.clone()].as_chunks().0;
-        let [start, end] = [number, number + 1].map(|entry| u64::from_le_bytes(entries[entry]));
+    pub fn page(&self, number: usize) -> Result<Vec<u8>, StoreError> {
+        let entries = self.copy(self.directory.start + 8 * number..self.directory.start + 8 * (number + 2))?;
+        let [start, end] = [0, 1].map(|entry| u64::from_le_bytes(entries.as_chunks().0[entry]));
         self.blob(start, end.saturating_sub(start))
     }
 
     pub fn verify_directory(&self) -> Result<(), StoreError> {
-        let holds = crc32fast::hash(&self.map[self.directory.clone()]) == self.directory_checksum;
+        let holds = crc32fast::hash(&self.copy(self.directory.clone())?) == self.directory_checksum;
         holds.then_some(()).ok_or_else(|| self.damaged("the checksum of its directory fails"))
     }
 

@@ -130,7 +130,7 @@ impl Volume {
             with_key!(self.sample_type, K => {
                 let (mut keys, is_float) = (Keys::zeroed::<K>(2 * CELLS), self.sample_type.is_float());
                 let samples = &samples.get::<K>()[..SAMPLES];
-                codec::ranges::decode(bytes, samples, is_float, keys.get_mut(2 * CELLS)).map(|()| keys)
+                codec::ranges::decode(bytes.as_deref(), samples, is_float, keys.get_mut(2 * CELLS)).map(|()| keys)
             })
             .ok_or_else(|| self.undecodable(brick))
         })
@@ -147,7 +147,7 @@ impl Volume {
             keys.get_mut(SAMPLES).fill(K::narrow(node.constant));
             return Ok(keys);
         }
-        let bytes = self.file.blob(node.offset, node.samples_bytes.into())?;
+        let bytes = &self.file.blob(node.offset, node.samples_bytes.into())?;
         let parent = (brick.level < self.pyramid.top()).then(|| self.samples(brick.parent())).transpose()?;
         let key_step = self.key_step.as_ref().filter(|_| codec::samples::needs_key_step(bytes));
         let key_step = key_step.map(|volume| volume.samples(brick)).transpose()?;
@@ -162,7 +162,7 @@ impl Volume {
         let page = BrickId { level: brick.level, at: brick.at / PAGE_SIDE };
         self.cache.get_or_load([self.id, page.packed(), 0], || {
             let number = Page::count_below(&self.pyramid, page.level) + flat(page.at, self.pages(page.level));
-            Page::decode(self.file.page(number)?).ok_or_else(|| self.undecodable(brick))
+            Page::decode(&self.file.page(number)?).ok_or_else(|| self.undecodable(brick))
         })
     }
 

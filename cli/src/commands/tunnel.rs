@@ -1,0 +1,44 @@
+//! `isostream tunnel`: the far end of an `ssh://` target. It serves until its standard input ends.
+
+use std::io::{BufRead, Read, stdin, stdout};
+use std::net::TcpStream;
+use std::path::PathBuf;
+
+use anyhow::Context;
+use isostream_protocol::{OLDEST_VERSION, VERSION};
+use isostream_service::Tokens;
+use serde_json::{Value, json};
+
+use crate::local::Local;
+use crate::tunnel::{LINE_BYTES, MARK, Tunnel};
+use crate::{output, values};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The memory for bricks and chunks
+    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = values::memory, env = "ISOSTREAM_CACHE")]
+    cache: u64,
+}
+
+pub fn run(Arguments { cache }: Arguments) -> anyhow::Result<()> {
+    let (mut input, mut line) = (stdin().lock(), String::new());
+    input.by_ref().take(LINE_BYTES).read_line(&mut line)?;
+    let request: Value = line.parse().ok().context("this command is for `isostream view ssh://HOST/PATH` to run")?;
+    let text = |key: &str| request[key].as_str().unwrap_or_default();
+    let path = match text("path").strip_prefix("/~") {
+        Some(rest) if rest.is_empty() || rest.starts_with('/') => {
+            std::env::home_dir().unwrap_or_default().join(rest.trim_start_matches('/'))
+        }
+        _ => PathBuf::from(text("path")),
+    };
+    let tokens = Tokens::parse(text("token")).map_err(anyhow::Error::msg)?;
+    let local = Local::at(&path, cache, tokens, &|_| {});
+    let error = local.as_ref().err().map(|error| format!("{error:#}"));
+    let answer =
+        json!({ "version": env!("CARGO_PKG_VERSION"), "oldest": OLDEST_VERSION, "newest": VERSION, "error": error });
+    output::result(&format!("{MARK}{answer}"))?;
+    if let Ok(local) = local {
+        Tunnel::new(stdout()).receive(input, || TcpStream::connect(local.address));
+    }
+    Ok(())
+}
