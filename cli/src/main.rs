@@ -42,7 +42,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Generate a data set, serve it and show it
-    #[cfg(all(feature = "client", feature = "server"))]
+    #[cfg(feature = "server")]
     Demo(commands::demo::Arguments),
     /// Build a store from volume files
     #[cfg(feature = "server")]
@@ -86,7 +86,7 @@ fn main() -> ExitCode {
         return ExitCode::from(2);
     };
     let result = match command {
-        #[cfg(all(feature = "client", feature = "server"))]
+        #[cfg(feature = "server")]
         Command::Demo(arguments) => commands::demo::run(arguments),
         #[cfg(feature = "server")]
         Command::Ingest(arguments) => commands::ingest::run(arguments),

@@ -2,22 +2,44 @@
 
 use std::path::PathBuf;
 
-use isostream_client::{Opened, Player, ViewKeys, has_display};
-use isostream_service::Tokens;
-use isostream_store::input::{DEMO_EYE, DEMO_ISO, demo};
+use isostream_store::ingest::{Options, ingest};
+use isostream_store::input::demo;
 
-use crate::local::Local;
 use crate::output;
-use crate::target::LOCAL_CACHE_BYTES;
+use crate::progress::with_bar;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// Write a picture in place of opening the viewer [default without a display: isostream-demo.png]
-    #[arg(long, value_name = "FILE")]
+    #[cfg(feature = "client")]
+    #[arg(long, value_name = "FILE", conflicts_with = "output")]
     png: Option<PathBuf>,
+    /// Only write the data as a store, for `isostream serve`
+    #[arg(short, long, value_name = "STORE")]
+    output: Option<PathBuf>,
 }
 
-pub fn run(Arguments { png }: Arguments) -> anyhow::Result<()> {
+pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let Some(store) = arguments.output else {
+        #[cfg(feature = "client")]
+        return show(arguments.png);
+        #[cfg(not(feature = "client"))]
+        anyhow::bail!("this build has no viewer. Give --output STORE, and serve that.");
+    };
+    with_bar("Ingesting", |progress| ingest(vec![demo()], &store, &Options::default(), progress))?;
+    output::note(&format!("Wrote {}", store.display()));
+    Ok(())
+}
+
+#[cfg(feature = "client")]
+fn show(png: Option<PathBuf>) -> anyhow::Result<()> {
+    use isostream_client::{Opened, Player, ViewKeys, has_display};
+    use isostream_service::Tokens;
+    use isostream_store::input::{DEMO_EYE, DEMO_ISO};
+
+    use crate::local::Local;
+    use crate::target::LOCAL_CACHE_BYTES;
+
     let local = Local::of(vec![demo()], "gyroid", LOCAL_CACHE_BYTES, Tokens::fresh()?, &|_| {})?;
     // It cannot be opened again, so it has no target.
     let opened = Opened { url: local.url.clone(), target: String::new(), guard: Box::new(local) };

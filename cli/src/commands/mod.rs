@@ -1,6 +1,6 @@
 //! One module for each command, or for each group that shares its arguments.
 
-#[cfg(all(feature = "client", feature = "server"))]
+#[cfg(feature = "server")]
 pub mod demo;
 #[cfg(feature = "server")]
 pub mod export;

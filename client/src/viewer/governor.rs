@@ -29,7 +29,9 @@ impl Governor {
         self.most = match (lowered, self.most) {
             (Some(lowered), _) => Some(in_steps(lowered).min(self.most())),
             // Part of the time is the pixels', so a front that used its budget can surely afford the next step.
-            (None, Some(most)) if load < 0.7 && primitives > most / 2 => Some(in_steps(estimate.max(1.5 * most as f64))),
+            (None, Some(most)) if load < 0.7 && primitives > most / 2 => {
+                Some(in_steps(estimate.max(1.5 * most as f64)))
+            }
             (None, Some(most)) if load < 0.7 => Some(in_steps(estimate).max(most)),
             (None, most) => most,
         };

@@ -4,6 +4,7 @@ mod app;
 mod dialog;
 mod gesture;
 mod governor;
+mod mouse;
 mod panels;
 mod picture;
 mod playback;

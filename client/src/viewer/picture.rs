@@ -1,15 +1,16 @@
-//! The picture in the middle of the window: drawing it, steering it, and pointing at it.
+//! The picture in the middle of the window: drawing it, and pointing at it.
 
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use eframe::egui::{self, Color32, PointerButton, Pos2, Rect, Response, Ui, vec2};
+use eframe::egui::{self, Color32, Pos2, Rect, Ui, vec2};
 use glam::{DVec2, DVec3};
 use isostream_protocol::{Dataset, limits};
 
 use super::gesture::Motion;
 use super::governor::Governor;
+use super::mouse::Mouse;
 use super::remote::Remote;
 use super::theme;
 use super::together::Together;
@@ -38,6 +39,7 @@ pub(super) struct Picture {
     renderer: Renderer,
     presenter: Presenter,
     pub governor: Governor,
+    mouse: Mouse,
     drawn: Option<Drawn>,
 }
 
@@ -47,6 +49,7 @@ impl Picture {
             renderer: Renderer::new(gpu.clone()),
             presenter: Presenter::new(gpu, format),
             governor: Governor::default(),
+            mouse: Mouse::default(),
             drawn: None,
         }
     }
@@ -73,7 +76,7 @@ impl Picture {
         let scale = f64::from(workspace.look.camera.size[1]) / f64::from(rect.height());
         let pixel = |at: Pos2| DVec2::new((at.x - rect.left()).into(), (at.y - rect.top()).into()) * scale;
         let before = workspace.look.camera;
-        steer(ui, &response, &mut workspace.look, &workspace.dataset, scale, pixel);
+        self.mouse.steer(ui, &response, &mut workspace.look, &workspace.dataset.grid, pixel);
         if workspace.look.camera.check().is_err() {
             workspace.look.camera = before;
         }
@@ -160,39 +163,6 @@ impl Picture {
         let Drawn { scene, dataset, look, picked, .. } = self.drawn.as_mut()?;
         picked.take_if(|(before, _)| *before != pixel);
         picked.get_or_insert_with(|| (pixel, pick(scene, &dataset.grid, look, pixel))).1.clone()
-    }
-}
-
-/// The buttons do what they do in ParaView.
-fn steer(ui: &Ui, response: &Response, look: &mut Look, dataset: &Dataset, scale: f64, pixel: impl Fn(Pos2) -> DVec2) {
-    let (camera, pivot, grid) = (&mut look.camera, look.pivot, &dataset.grid);
-    let drag = DVec2::new(response.drag_delta().x.into(), response.drag_delta().y.into()) * scale;
-    let (keys, wheel, pinch) = ui.input(|input| (input.modifiers, input.smooth_scroll_delta.y, input.zoom_delta()));
-    let from_centre =
-        |at: Option<Pos2>| at.map_or(DVec2::ZERO, |at| pixel(at) - DVec2::from(camera.size.map(f64::from)) / 2.0);
-    let (now, pressed) = (
-        from_centre(ui.input(|input| input.pointer.latest_pos())),
-        from_centre(ui.input(|input| input.pointer.press_origin())),
-    );
-    let nearer = (3.0 * drag.y / f64::from(camera.size[1])).exp();
-    let button = [PointerButton::Primary, PointerButton::Middle, PointerButton::Secondary]
-        .into_iter()
-        .find(|&button| response.dragged_by(button));
-    match (button.filter(|_| drag != DVec2::ZERO), keys.shift, keys.command) {
-        (None, ..) => {}
-        (Some(PointerButton::Primary), true, _) => {
-            moves::roll(camera, pivot, (now - drag).perp_dot(now).atan2((now - drag).dot(now)))
-        }
-        (Some(PointerButton::Primary), _, false) | (Some(PointerButton::Middle), true, _) => {
-            moves::orbit(camera, pivot, drag)
-        }
-        (Some(PointerButton::Middle), ..) | (Some(PointerButton::Secondary), true, _) => moves::pan(camera, drag),
-        (Some(PointerButton::Secondary), _, true) => moves::zoom(camera, nearer, pressed, grid),
-        _ => moves::zoom(camera, nearer, DVec2::ZERO, grid),
-    }
-    if response.hovered() && (wheel != 0.0 || pinch != 1.0) {
-        let fixed = if pinch == 1.0 { DVec2::ZERO } else { now };
-        moves::zoom(camera, f64::from((wheel / 400.0).exp() * pinch), fixed, grid);
     }
 }
 

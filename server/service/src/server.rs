@@ -91,7 +91,12 @@ impl Server {
     /// That address as a URL, token included.
     pub fn url(&self) -> String {
         let scheme = if self.tls.is_some() { "wss" } else { "ws" };
-        format!("{scheme}://{}/?token={}", self.address(), self.shared.tokens.first())
+        let mut address = self.address();
+        // "Any address" is not one that every system can connect to.
+        if address.ip().is_unspecified() {
+            address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+        }
+        format!("{scheme}://{address}/?token={}", self.shared.tokens.first())
     }
 
     pub fn stopper(&self) -> Stopper {

@@ -1,0 +1,80 @@
+//! Steering the camera with the mouse, as in ParaView.
+
+use eframe::egui::{self, Event, Modifiers, PointerButton, Pos2, Response, Ui};
+use glam::DVec2;
+use isostream_protocol::Grid;
+
+use crate::Look;
+use crate::look::moves;
+
+/// How far the pointer may stray in a click, in points.
+const CLICK_RADIUS: f32 = 3.0;
+
+/// A button that went down on the picture.
+struct Held {
+    button: PointerButton,
+    pressed_at: Pos2,
+    /// How far the camera has followed.
+    followed_to: Pos2,
+}
+
+/// It reads the events themselves. egui's drags lose the motion in the frames of the press and the release, which on a
+/// slow machine is most of it.
+#[derive(Default)]
+pub(super) struct Mouse(Option<Held>);
+
+impl Mouse {
+    /// `pixel` takes a point of the window to the picture.
+    pub fn steer(&mut self, ui: &Ui, picture: &Response, look: &mut Look, grid: &Grid, pixel: impl Fn(Pos2) -> DVec2) {
+        let centre = DVec2::from(look.camera.size.map(f64::from)) / 2.0;
+        let (events, keys, is_down) =
+            ui.input(|input| (input.events.clone(), input.modifiers, input.pointer.any_down()));
+        let is_on_picture = |at: Pos2| {
+            let is_covered = ui.ctx().layer_id_at(at).is_some_and(|layer| layer != ui.layer_id());
+            picture.rect.contains(at) && !is_covered && !egui::Popup::is_any_open(ui.ctx())
+        };
+        // The edge of a panel reaches over the picture.
+        let is_taken = ui.ctx().dragged_id().is_some_and(|id| id != picture.id);
+        for event in events {
+            match (event, &mut self.0) {
+                (Event::PointerButton { pos, button, pressed: true, .. }, None) if is_on_picture(pos) => {
+                    self.0 = Some(Held { button, pressed_at: pos, followed_to: pos });
+                }
+                (Event::PointerButton { button, pressed: false, .. }, Some(held)) if button == held.button => {
+                    self.0 = None;
+                }
+                (Event::PointerMoved(to), Some(held))
+                    if !is_taken
+                        && (held.followed_to != held.pressed_at || to.distance(held.pressed_at) > CLICK_RADIUS) =>
+                {
+                    let places = [held.pressed_at, held.followed_to, to].map(|at| pixel(at) - centre);
+                    drag(look, grid, held.button, keys, places);
+                    held.followed_to = to;
+                }
+                _ => {}
+            }
+        }
+        self.0.take_if(|_| !is_down);
+
+        let (wheel, pinch) = ui.input(|input| (input.smooth_scroll_delta.y, input.zoom_delta()));
+        if let Some(at) = picture.hover_pos().filter(|_| wheel != 0.0 || pinch != 1.0) {
+            let fixed = if pinch == 1.0 { DVec2::ZERO } else { pixel(at) - centre };
+            moves::zoom(&mut look.camera, f64::from((wheel / 400.0).exp() * pinch), fixed, grid);
+        }
+    }
+}
+
+/// The places are in pixels from the picture's centre.
+fn drag(look: &mut Look, grid: &Grid, button: PointerButton, keys: Modifiers, [pressed, from, to]: [DVec2; 3]) {
+    let (camera, pivot, way) = (&mut look.camera, look.pivot, to - from);
+    let nearer = (3.0 * way.y / f64::from(camera.size[1])).exp();
+    match (button, keys.shift, keys.command) {
+        _ if way == DVec2::ZERO => {}
+        (PointerButton::Primary, true, _) => moves::roll(camera, pivot, from.perp_dot(to).atan2(from.dot(to))),
+        (PointerButton::Primary, _, false) | (PointerButton::Middle, true, _) => moves::orbit(camera, pivot, way),
+        (PointerButton::Middle, ..) | (PointerButton::Secondary, true, _) => moves::pan(camera, way),
+        (PointerButton::Secondary, _, true) => moves::zoom(camera, nearer, pressed, grid),
+        (PointerButton::Primary | PointerButton::Secondary, ..) => moves::zoom(camera, nearer, DVec2::ZERO, grid),
+        (PointerButton::Extra1 | PointerButton::Extra2, ..) => {}
+    }
+}
