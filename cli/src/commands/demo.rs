@@ -16,7 +16,7 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { png }: Arguments) -> anyhow::Result<()> {
-    let local = Local::of(demo(), "gyroid", "Generating")?;
+    let local = Local::of(vec![demo()], "gyroid", "Generating")?;
     let keys = ViewKeys { iso: Some(DEMO_ISO), eye: Some(DEMO_EYE), ..ViewKeys::default() };
     let Some(png) = png.or_else(|| (!has_display()).then(|| "isostream-demo.png".into())) else {
         return Ok(isostream_client::view(&local.url, &keys)?);

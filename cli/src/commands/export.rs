@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use isostream_store::{Labels, export};
+
 use super::volume::Choice;
 use crate::progress::with_bar;
 
@@ -17,5 +19,7 @@ pub struct Arguments {
 pub fn run(Arguments { choice, output }: Arguments) -> anyhow::Result<()> {
     let store = choice.store()?;
     let volume = choice.volume(&store)?;
-    Ok(with_bar("Exporting", |progress| isostream_store::export(&volume, store.space(), &output, progress))?)
+    let field = &store.fields()[choice.field_number(&store)?];
+    let labels = Labels { space: store.space(), length_unit: store.unit(), sample_unit: field.unit.as_deref() };
+    Ok(with_bar("Exporting", |progress| export(&volume, Some(labels), &output, progress))?)
 }

@@ -2,7 +2,7 @@
 
 use indicatif::HumanBytes;
 use isostream_extract::{Surface, count_active_cells};
-use isostream_store::{FORMAT_VERSION, Store};
+use isostream_store::{FORMAT_VERSION, FieldSpec, Scaling, Store};
 use serde_json::json;
 
 use super::volume::Choice;
@@ -43,9 +43,10 @@ pub fn run(Arguments { choice, json, verify, count }: Arguments) -> anyhow::Resu
 }
 
 fn to_json(store: &Store) -> serde_json::Value {
-    let field = |(number, field): (usize, &isostream_store::FieldSpec)| {
+    let field = |(number, field): (usize, &FieldSpec)| {
         let [min, max] = [0, 1].map(|end| store.range(number).map(|range| range[end]));
-        json!({ "name": field.name, "dtype": field.dtype, "min": min, "max": max })
+        let FieldSpec { name, dtype, unit, scaling, fill } = field;
+        json!({ "name": name, "dtype": dtype, "min": min, "max": max, "unit": unit, "scaling": scaling, "fill": fill })
     };
     let [x, y, z] = store.grid().world_from_index;
     json!({
@@ -55,6 +56,7 @@ fn to_json(store: &Store) -> serde_json::Value {
         "steps": store.steps(),
         "times": (0..store.steps()).map(|step| store.time(step)).collect::<Vec<_>>(),
         "fields": store.fields().iter().enumerate().map(field).collect::<Vec<_>>(),
+        "unit": store.unit(),
         "dims": store.grid().dims,
         "world_from_index": [x, y, z, [0.0, 0.0, 0.0, 1.0]],
     })
@@ -64,17 +66,29 @@ fn to_rows(store: &Store) -> Vec<(&'static str, String)> {
     let (grid, steps) = (store.grid(), store.steps());
     let listed = |values: [f64; 3], between: &str| values.map(|value| (value as f32).to_string()).join(between);
     let times = store.time(0).zip(store.time(steps - 1)).map(|(first, last)| format!(", at times {first} to {last}"));
+    let unit = suffix(store.unit());
     let mut rows = vec![
         ("Store", format!("{} (format {FORMAT_VERSION}, {})", store.path().display(), HumanBytes(store.bytes()))),
         ("Samples", listed(grid.dims.map(f64::from), " × ")),
-        ("Spacing", listed(grid.spacing().into(), " × ")),
-        ("Origin", listed(grid.affine().translation.into(), ", ")),
+        ("Spacing", listed(grid.spacing().into(), " × ") + &unit),
+        ("Origin", listed(grid.affine().translation.into(), ", ") + &unit),
         ("Steps", format!("{steps}{}", times.unwrap_or_default())),
     ];
     rows.extend(store.space().map(|space| ("Space", space.into())));
     rows.extend(store.fields().iter().enumerate().map(|(number, field)| {
         let range = store.range(number).map_or("no finite samples".into(), |[low, high]| format!("{low} to {high}"));
-        ("Field", format!("{}: {}, {range}", field.name, field.dtype))
+        let mut row = format!("{}: {}, {range}{}", field.name, field.dtype, suffix(field.unit.as_deref()));
+        row.extend(
+            field
+                .scaling
+                .map(|Scaling { slope, intercept }| format!(", after slope {slope:?} and intercept {intercept:?}")),
+        );
+        row.extend(field.fill.map(|fill| format!(", without fill value {fill:?}")));
+        ("Field", row)
     }));
     rows
+}
+
+fn suffix(unit: Option<&str>) -> String {
+    unit.map(|unit| format!(" {unit}")).unwrap_or_default()
 }

@@ -3,22 +3,22 @@
 use std::path::PathBuf;
 
 use indicatif::HumanBytes;
+use isostream_formats::RawLayout;
 use isostream_store::ingest::{Existing, Options, ingest};
-use isostream_store::input::{self, RawLayout};
-use isostream_store::{Cache, SampleType, Store, limits, natural_order};
+use isostream_store::{Cache, SampleType, Store, limits};
 
 use crate::progress::with_bar;
 use crate::{output, values};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// NRRD, NHDR or raw files. Several are time steps, in natural order
+    /// Volume files, or folders of DICOM, TIFF or Zarr. Several volumes are time steps, in natural order
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The store to write, by custom NAME.isostore
     #[arg(short, long, value_name = "STORE")]
     output: PathBuf,
-    /// A field to keep; may be repeated [default: all]
+    /// A field or array to keep; may be repeated [default: all that share the main grid]
     #[arg(long, value_name = "NAME")]
     field: Vec<String>,
     /// The most memory to use. What does not fit goes to scratch files beside the store
@@ -30,6 +30,15 @@ pub struct Arguments {
     /// Replace the store, once the new one is complete
     #[arg(long, conflicts_with = "append")]
     force: bool,
+    /// The distance between samples [default: what the file states, or 1,1,1]
+    #[arg(long, value_name = "X,Y,Z", value_parser = values::list::<f64, 3>, allow_hyphen_values = true)]
+    spacing: Option<[f64; 3]>,
+    /// The DICOM series to read, by its number, description or UID
+    #[arg(long, value_name = "NAME")]
+    series: Option<String>,
+    /// Interpolate unevenly spaced samples, such as slices with a gap, onto an even grid
+    #[arg(long)]
+    resample: bool,
     #[command(flatten)]
     raw: Raw,
 }
@@ -37,39 +46,35 @@ pub struct Arguments {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Raw files")]
 struct Raw {
-    /// Samples along each axis, fastest first
-    #[arg(long, value_name = "X,Y,Z", requires = "dtype", value_parser = values::list::<u32, 3>)]
+    /// Samples along each axis, fastest first [default: from a name like a_256x256x128_uint8.raw]
+    #[arg(long, value_name = "X,Y,Z", value_parser = values::list::<u32, 3>)]
     dims: Option<[u32; 3]>,
-    /// u8, i8, u16, i16, u32, i32, u64, i64, f32 or f64
-    #[arg(long, value_name = "TYPE", requires = "dims")]
+    /// u8, i8, u16, i16, u32, i32, u64, i64, f32 or f64 [default: from the name]
+    #[arg(long, value_name = "TYPE")]
     dtype: Option<SampleType>,
     /// The byte order [default: little]
-    #[arg(long, requires = "dims", value_parser = ["little", "big"])]
+    #[arg(long, value_parser = ["little", "big"])]
     endian: Option<String>,
     /// Bytes before the first sample [default: 0]
-    #[arg(long, value_name = "BYTES", requires = "dims")]
+    #[arg(long, value_name = "BYTES")]
     skip: Option<u64>,
-    /// The distance between samples [default: 1,1,1]
-    #[arg(long, value_name = "X,Y,Z", requires = "dims", value_parser = values::list::<f64, 3>, allow_hyphen_values = true)]
-    spacing: Option<[f64; 3]>,
 }
 
-pub fn run(Arguments { mut inputs, output: path, field, memory, append, force, raw }: Arguments) -> anyhow::Result<()> {
-    let layout = raw.dims.zip(raw.dtype).map(|(dims, dtype)| RawLayout {
-        dims,
-        dtype,
-        big_endian: raw.endian.as_deref() == Some("big"),
-        skip: raw.skip.unwrap_or(0),
-        spacing: raw.spacing.unwrap_or([1.0; 3]),
-    });
-    inputs.sort_by(|a, b| natural_order(&a.to_string_lossy(), &b.to_string_lossy()));
-    let sources = inputs.iter().map(|input| input::open(input, layout.as_ref())).collect::<Result<_, _>>()?;
+pub fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let Arguments { inputs, output: path, field, memory, append, force, spacing, series, resample, raw } = arguments;
+    let big_endian = raw.endian.map(|endian| endian == "big");
+    let raw = RawLayout { dims: raw.dims, dtype: raw.dtype, big_endian, skip: raw.skip };
+    let reading = isostream_formats::Options { fields: field, spacing, series, resample, raw };
+    let sources = isostream_formats::open(&inputs, &reading)?;
+    // The name of a vector stands for several fields.
+    let named = sources.iter().take(1).filter(|_| !reading.fields.is_empty());
+    let fields = named.flat_map(|source| &source.describe().fields).map(|field| field.name.clone()).collect();
     let existing = match (append, force) {
         (true, _) => Existing::Append,
         (_, true) => Existing::Replace,
         _ => Existing::Refuse,
     };
-    let options = Options { fields: field, memory, existing };
+    let options = Options { fields, memory, existing };
     let outcome = with_bar("Ingesting", |progress| ingest(sources, &path, &options, progress))?;
 
     if outcome.skipped_steps > 0 {

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Context;
 use isostream_service::{Config, Server};
 use isostream_store::ingest::{Options, ingest};
-use isostream_store::input::{self, Source};
+use isostream_store::input::Source;
 use tempfile::TempDir;
 
 use crate::progress::with_bar;
@@ -23,19 +23,20 @@ pub struct Local {
 impl Local {
     /// Serves a store, a folder of them, or a volume file.
     pub fn at(path: &Path) -> anyhow::Result<Self> {
-        if path.is_dir() {
+        if path.is_dir() && !isostream_formats::is_input(path) {
             return Ok(Self { url: serve(path)?, _folder: None });
         }
-        Self::of(input::open(path, None)?, &path.file_stem().unwrap_or_default().to_string_lossy(), "Ingesting")
+        let sources = isostream_formats::open(&[path.into()], &Default::default())?;
+        Self::of(sources, &path.file_stem().unwrap_or_default().to_string_lossy(), "Ingesting")
     }
 
-    /// Ingests `source` into a temporary store called `name`, and serves that.
-    pub fn of(source: Box<dyn Source>, name: &str, verb: &'static str) -> anyhow::Result<Self> {
+    /// Ingests `sources` into a temporary store called `name`, and serves that.
+    pub fn of(sources: Vec<Box<dyn Source>>, name: &str, verb: &'static str) -> anyhow::Result<Self> {
         let folder = TempDir::with_prefix("isostream-").context("cannot make a temporary folder. Set TMPDIR")?;
         #[cfg(unix)]
         remove_on_signal(folder.path().into())?;
         let store = folder.path().join(format!("{name}.isostore"));
-        with_bar(verb, |progress| ingest(vec![source], &store, &Options::default(), progress))?;
+        with_bar(verb, |progress| ingest(sources, &store, &Options::default(), progress))?;
         Ok(Self { url: serve(&store)?, _folder: Some(folder) })
     }
 }

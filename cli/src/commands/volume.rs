@@ -25,7 +25,11 @@ impl Choice {
         Store::open(&self.store, &Cache::new(CACHE_BYTES))
     }
 
+    pub fn field_number(&self, store: &Store) -> Result<usize, StoreError> {
+        store.field_number(self.field.as_deref())
+    }
+
     pub fn volume(&self, store: &Store) -> Result<Arc<Volume>, StoreError> {
-        store.volume(store.field_number(self.field.as_deref())?, self.time)
+        store.volume(self.field_number(store)?, self.time)
     }
 }

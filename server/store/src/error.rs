@@ -37,7 +37,8 @@ impl StoreError {
         move |cause| Self::Io { action, path: path.into(), cause }
     }
 
-    pub(crate) fn input(path: &Path, cause: impl Into<String>) -> Self {
+    /// What is wrong with the input at `path`.
+    pub fn input(path: &Path, cause: impl Into<String>) -> Self {
         Self::Input { path: path.into(), cause: cause.into() }
     }
 
@@ -47,7 +48,7 @@ impl StoreError {
 }
 
 /// A count with commas between the thousands.
-pub(crate) fn grouped(count: impl Into<u128>) -> String {
+pub fn grouped(count: impl Into<u128>) -> String {
     let digits = count.into().to_string();
     let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
     groups.join(",")

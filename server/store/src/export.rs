@@ -5,16 +5,26 @@ use std::io::{Seek, SeekFrom, Write};
 use std::path::Path;
 
 use glam::UVec3;
+use isostream_protocol::Grid;
 use rayon::prelude::*;
 
-use crate::input::nrrd;
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, PLANE, positions};
-use crate::{BrickId, Key, Keys, Progress, StoreError, Volume, parent_of, with_key};
+use crate::{BrickId, Key, Keys, Progress, SampleType, StoreError, Volume, parent_of, with_key};
+
+/// What a NRRD header says besides the samples' type and places.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Labels<'a> {
+    pub space: Option<&'a str>,
+    pub length_unit: Option<&'a str>,
+    pub sample_unit: Option<&'a str>,
+}
 
 /// Writes `volume` to `path`: as NRRD if that ends in `.nrrd`, or as bare little-endian samples if in `.raw`.
-pub fn export(volume: &Volume, space: Option<&str>, path: &Path, progress: Progress) -> Result<(), StoreError> {
+pub fn export(volume: &Volume, labels: Option<Labels>, path: &Path, progress: Progress) -> Result<(), StoreError> {
     let header = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-        Some(extension) if extension == "nrrd" => nrrd::header_for(volume.grid(), volume.sample_type(), space),
+        Some(extension) if extension == "nrrd" => {
+            nrrd_header(volume.grid(), volume.sample_type(), labels.unwrap_or_default())
+        }
         Some(extension) if extension == "raw" => String::new(),
         _ => return Err(StoreError::input(path, "the name must end in .nrrd or .raw")),
     };
@@ -26,6 +36,31 @@ pub fn export(volume: &Volume, space: Option<&str>, path: &Path, progress: Progr
         };
         with_key!(volume.sample_type(), K => write_samples::<K>(volume, &mut write_at, progress))
     })
+}
+
+/// The header of a file whose raw little-endian samples follow it.
+fn nrrd_header(grid: &Grid, dtype: SampleType, labels: Labels) -> String {
+    let dtype = match dtype {
+        SampleType::F32 => "float".into(),
+        SampleType::F64 => "double".into(),
+        integer => integer.to_string().replace('i', "int").replace('u', "uint"),
+    };
+    let space = labels.space.map_or("space dimension: 3".into(), |name| format!("space: {}", header_text(name)));
+    let length_unit = labels.length_unit.map(header_text).map(|u| format!("space units: \"{u}\" \"{u}\" \"{u}\"\n"));
+    let sample_unit = labels.sample_unit.map(|unit| format!("sample units: {}\n", header_text(unit)));
+    let units: String = length_unit.into_iter().chain(sample_unit).collect();
+    let [a, b, c, origin] = grid.affine().to_cols_array_2d().map(|[x, y, z]| format!("({x},{y},{z})"));
+    let [x, y, z] = grid.dims;
+    format!(
+        "NRRD0004\ntype: {dtype}\ndimension: 3\n{space}\nsizes: {x} {y} {z}\nspace directions: {a} {b} {c}\n\
+         kinds: domain domain domain\nendian: little\nencoding: raw\nspace origin: {origin}\n{units}\n"
+    )
+}
+
+/// `text` as ASCII that cannot end a line or a quoted string.
+fn header_text(text: &str) -> String {
+    let text = text.replace('µ', "u").replace('Å', "angstrom");
+    text.replace(|c: char| !c.is_ascii() || c.is_control() || matches!(c, '"' | '\\'), "?")
 }
 
 /// Gives `write` a new file, which takes the name `path` only once `write` has succeeded.

@@ -1,4 +1,4 @@
-//! Readers of input formats, ingest, and the mapped store with its cache.
+//! Ingest, and the mapped store with its cache.
 //!
 //! This crate is internal to the `isostream` binary and has no stable interface. The files that it
 //! writes are stable, and specified in `docs/store.md`.
@@ -26,10 +26,10 @@ mod volume;
 use std::path::Path;
 
 pub use cache::{Cache, Weigh};
-pub use error::StoreError;
-pub use export::{export, write_atomically};
+pub use error::{StoreError, grouped};
+pub use export::{Labels, export, write_atomically};
 pub use histogram::suggest_iso;
-pub use manifest::{FORMAT_VERSION, FieldSpec};
+pub use manifest::{FORMAT_VERSION, FieldSpec, Scaling};
 pub use natural::natural_order;
 pub use pyramid::{BRICK_CELLS, BRICK_SIDE, BrickId, Pyramid};
 pub use sample::{Gauge, Key, SampleType};

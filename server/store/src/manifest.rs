@@ -19,10 +19,33 @@ const MOST_BYTES: u64 = 1 << 20;
 const VOLUME_KIND: &str = "volume";
 
 /// A scalar field.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FieldSpec {
     pub name: String,
     pub dtype: SampleType,
+    /// The unit of its values.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
+    /// What was applied to the numbers in the first input.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scaling: Option<Scaling>,
+    /// The number that stood for a missing sample in the first input, and became NaN.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fill: Option<f64>,
+}
+
+impl FieldSpec {
+    /// A field of plain numbers.
+    pub fn new(name: impl Into<String>, dtype: SampleType) -> Self {
+        Self { name: name.into(), dtype, unit: None, scaling: None, fill: None }
+    }
+}
+
+/// A value is `slope` times the number in the file, plus `intercept`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scaling {
+    pub slope: f64,
+    pub intercept: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,12 +56,15 @@ pub(crate) struct Manifest {
     pub grid: Grid,
     /// The name of the world's coordinate system, where the input gave one.
     pub space: Option<String>,
+    /// The unit of length of world coordinates, where the input gave one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unit: Option<String>,
     pub fields: Vec<FieldSpec>,
 }
 
 impl Manifest {
-    pub fn new(grid: Grid, space: Option<String>, fields: Vec<FieldSpec>) -> Self {
-        Self { format_version: FORMAT_VERSION, kind: VOLUME_KIND.into(), grid, space, fields }
+    pub fn new(grid: Grid, space: Option<String>, unit: Option<String>, fields: Vec<FieldSpec>) -> Self {
+        Self { format_version: FORMAT_VERSION, kind: VOLUME_KIND.into(), grid, space, unit, fields }
     }
 
     pub fn read(store: &Path) -> Result<Self, StoreError> {
@@ -73,6 +99,10 @@ impl Manifest {
         }
         if !(1..=limits::FIELDS).contains(&self.fields.len()) {
             return Err(format!("it has {} fields, but a store holds 1 to {}", self.fields.len(), limits::FIELDS));
+        }
+        let mut names = self.fields.iter().flat_map(|field| field.unit.iter().chain([&field.name])).chain(&self.unit);
+        if names.any(|name| name.len() > limits::NAME_BYTES) {
+            return Err(format!("the name of a field or unit is longer than {} bytes", limits::NAME_BYTES));
         }
         let (affine, spacing) = (self.grid.affine(), self.grid.spacing());
         let in_range = spacing.min_element() > 1e-60 && spacing.max_element() < 1e60 && affine.is_finite();

@@ -82,6 +82,11 @@ impl Store {
         self.manifest.space.as_deref()
     }
 
+    /// The unit of length of world coordinates, such as `mm`, where the input gave one.
+    pub fn unit(&self) -> Option<&str> {
+        self.manifest.unit.as_deref()
+    }
+
     /// Its fields.
     pub fn fields(&self) -> &[FieldSpec] {
         &self.manifest.fields

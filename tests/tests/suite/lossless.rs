@@ -4,9 +4,10 @@ use std::fs;
 
 use glam::UVec3;
 use isostream_extract::{Surface, count_active_cells};
+use isostream_formats::RawLayout;
 use isostream_protocol::Grid;
 use isostream_store::ingest::{Options, ingest};
-use isostream_store::input::{self, RawLayout};
+
 use isostream_store::{BrickId, Cache, SampleType, Store, export};
 use isostream_tests::fields::{hash, tangle};
 use isostream_tests::{Fixture, seeded};
@@ -25,7 +26,8 @@ fn round_trip(bytes: &[u8], layout: &RawLayout, memory: u64) -> Vec<u8> {
     let [raw, store, back] = ["in.raw", "a.isostore", "out.raw"].map(|name| folder.path().join(name));
     fs::write(&raw, bytes).unwrap();
     let options = Options { memory, ..Options::default() };
-    ingest(vec![input::open(&raw, Some(layout)).unwrap()], &store, &options, &|_, _| {}).unwrap();
+    let reading = isostream_formats::Options { raw: layout.clone(), ..Default::default() };
+    ingest(isostream_formats::open(&[raw], &reading).unwrap(), &store, &options, &|_, _| {}).unwrap();
     let store = Store::open(&store, &Cache::new(32 << 20)).unwrap();
     store.verify(&|_, _| {}).unwrap();
     export(&store.volume(0, 0).unwrap(), None, &back, &|_, _| {}).unwrap();
@@ -53,7 +55,7 @@ proptest! {
         if big_endian {
             bytes.chunks_mut(dtype.bytes()).for_each(<[u8]>::reverse);
         }
-        let layout = RawLayout { dims, dtype, big_endian, skip: 0, spacing: [1.0; 3] };
+        let layout = RawLayout { dims: Some(dims), dtype: Some(dtype), big_endian: Some(big_endian), skip: None };
         prop_assert!(round_trip(&bytes, &layout, 1 << 30) == little);
     }
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::Write;
 use std::path::Path;
 
-use isostream_store::input::{self, Description};
+use isostream_store::input::Description;
 use isostream_store::{SampleType, StoreError};
 
 const SIZES: &str = "dimension: 3\nsizes: 5 4 3\n";
@@ -30,7 +30,7 @@ fn encode(encoding: &str, bytes: &[u8]) -> Vec<u8> {
 
 /// The description, and each step's fields one after another, read a plane at a time.
 fn read(path: &Path) -> Result<(Description, Vec<u8>), StoreError> {
-    let mut source = input::open(path, None)?;
+    let mut source = isostream_formats::open(&[path.into()], &Default::default())?.remove(0);
     let (described, mut all) = (source.describe().clone(), Vec::new());
     let [x, y, z] = described.grid.dims.map(|side| side as usize);
     for (step, field) in (0..described.times.len()).flat_map(|step| (0..described.fields.len()).map(move |f| (step, f)))

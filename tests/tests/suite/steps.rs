@@ -36,7 +36,7 @@ fn exported(store: &Store, field: usize, step: usize) -> Vec<u8> {
 fn steps_predicted_from_a_key_step_are_small_and_exact_in_each_field() {
     let sample = |step: usize, field: usize, at: UVec3| (100.0 * noise(field as u64, at)).round() + step as f64;
     let mut source = Generated::new(Grid::unit([70, 40, 34]), SampleType::I16, 11, sample);
-    source.description.fields.push(FieldSpec { name: "other".into(), dtype: SampleType::I32 });
+    source.description.fields.push(FieldSpec::new("other", SampleType::I32));
     let fixture = Fixture::of(Box::new(source));
     let store = fixture.store();
     for (step, field) in [(9, 1), (0, 0), (7, 0), (3, 1), (8, 0), (10, 0)] {

@@ -67,7 +67,7 @@ pub struct Outcome {
 
 /// Stores the steps of `sources` at `path`. Progress is in bytes of samples.
 pub fn ingest(
-    sources: Vec<Box<dyn Source>>,
+    mut sources: Vec<Box<dyn Source>>,
     path: &Path,
     options: &Options,
     progress: Progress,
@@ -91,6 +91,7 @@ pub fn ingest(
     if let Some(name) = options.fields.iter().find(|&name| !manifest.fields.iter().any(|field| field.name == *name)) {
         return Err(StoreError::input(path, format!("it has no field {name:?}, and appending adds only steps")));
     }
+    sources.iter_mut().for_each(|source| plan::widen(&mut **source, &manifest));
     let fields = sources.iter().map(|source| plan::match_fields(&**source, &manifest));
     let fields = fields.collect::<Result<Vec<_>, _>>()?;
     let steps = plan::count_steps(&sources, opened.as_ref().map_or(0, Store::steps))?;
@@ -99,9 +100,11 @@ pub fn ingest(
     let store = opened.map_or_else(|| create(&staging.path().join("store"), manifest, &cache), Ok)?;
     let sample_bytes: usize = store.fields().iter().map(|field| field.dtype.bytes()).sum();
     let step_bytes = store.grid().dims.iter().fold(sample_bytes as u64, |bytes, &side| bytes * u64::from(side));
-    let mut run = Run { store, staging: &staging, memory: memory - cache.capacity() };
+    let for_source = memory / 8;
+    let mut run = Run { store, staging: &staging, memory: memory - cache.capacity() - for_source };
     let mut outcome = Outcome::default();
     for (mut source, fields) in sources.into_iter().zip(fields) {
+        source.allow(for_source, staging.path());
         for step in 0..source.describe().times.len() {
             let before = step_bytes.saturating_mul((outcome.added_steps + outcome.skipped_steps) as u64);
             let report = |bytes: u64| progress(before.saturating_add(bytes), step_bytes.saturating_mul(steps as u64));

@@ -15,7 +15,7 @@ pub(super) fn manifest_for(source: &dyn Source, wanted: &[String]) -> Result<Man
         }
     }
     let fields = if wanted.is_empty() { described.fields.clone() } else { fields };
-    let manifest = Manifest::new(described.grid, described.space.clone(), fields);
+    let manifest = Manifest::new(described.grid, described.space.clone(), described.unit.clone(), fields);
     manifest.check().map_err(|cause| StoreError::input(&described.path, cause))?;
     Ok(manifest)
 }
@@ -26,6 +26,21 @@ fn field_number(source: &dyn Source, name: &str) -> Result<usize, StoreError> {
         let names: Vec<_> = described.fields.iter().map(|field| &field.name).collect();
         StoreError::input(&described.path, format!("it has no field {name:?}. Its fields are {names:?}."))
     })
+}
+
+/// Which field of `source` fills `field`. A lone field is the same field whatever it is called.
+fn counterpart(source: &dyn Source, manifest: &Manifest, field: &FieldSpec) -> Result<usize, StoreError> {
+    let is_lone = source.describe().fields.len() == 1 && manifest.fields.len() == 1;
+    if is_lone { Ok(0) } else { field_number(source, &field.name) }
+}
+
+/// Asks `source` for the types that the store has.
+pub(super) fn widen(source: &mut dyn Source, manifest: &Manifest) {
+    for field in &manifest.fields {
+        if let Ok(number) = counterpart(source, manifest, field) {
+            source.widen(number, field.dtype);
+        }
+    }
 }
 
 /// Which field of `source` fills each field of `manifest`, if its steps fit among the others.
@@ -48,9 +63,7 @@ pub(super) fn match_fields(source: &dyn Source, manifest: &Manifest) -> Result<V
         return refuse(placement(grid.world_from_index), placement(other.world_from_index));
     }
     let number = |field: &FieldSpec| {
-        // A lone field is the same field whatever it is called.
-        let is_lone = described.fields.len() == 1 && manifest.fields.len() == 1;
-        let number = if is_lone { 0 } else { field_number(source, &field.name)? };
+        let number = counterpart(source, manifest, field)?;
         let dtype = described.fields[number].dtype;
         if dtype == field.dtype {
             Ok(number)

@@ -16,9 +16,9 @@ pub struct Generated<F> {
 impl<F: Fn(usize, usize, UVec3) -> f64 + Send + Sync> Generated<F> {
     /// One field with `steps` steps.
     pub fn new(grid: Grid, dtype: SampleType, steps: usize, sample: F) -> Self {
-        let fields = vec![FieldSpec { name: UNNAMED_FIELD.into(), dtype }];
+        let fields = vec![FieldSpec::new(UNNAMED_FIELD, dtype)];
         let (path, times) = ("generated".into(), vec![None; steps]);
-        Self { description: Description { path, stamp: None, grid, space: None, fields, times }, sample }
+        Self { description: Description { path, stamp: None, grid, space: None, unit: None, fields, times }, sample }
     }
 }
 

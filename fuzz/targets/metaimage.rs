@@ -1,0 +1,4 @@
+//! MetaImage.
+#![no_main]
+
+isostream_fuzz::reader_target!(&[b"dimsize"]);

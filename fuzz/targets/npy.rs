@@ -1,0 +1,4 @@
+//! NumPy arrays.
+#![no_main]
+
+isostream_fuzz::reader_target!(&[b"NUMPY"]);

@@ -1,0 +1,4 @@
+//! NRRD and its encodings.
+#![no_main]
+
+isostream_fuzz::reader_target!(&[b"nrrd"]);

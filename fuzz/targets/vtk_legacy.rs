@@ -1,0 +1,4 @@
+//! Legacy VTK.
+#![no_main]
+
+isostream_fuzz::reader_target!(&[b"# vtk"]);

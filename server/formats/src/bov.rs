@@ -1,0 +1,92 @@
+//! VisIt's "brick of values": a text header, and raw samples in one file or in a file for each bricklet.
+
+use std::path::Path;
+
+use glam::{DVec3, U64Vec3};
+use isostream_store::SampleType;
+
+use crate::detect::Start;
+use crate::fault::{Result, quoted, within};
+use crate::files;
+use crate::header::{Keys, Text};
+use crate::layout::{Encoding, Framing, Shape, Stream, mosaic, variable_in};
+use crate::placement::{aligned, vector};
+use crate::variable::Variable;
+
+const KNOWN_KEYS: &str = "brick_origin brick_size byte_offset centering cycle data_bricklets data_components \
+                          data_endian data_file data_format data_size divide_brick has_boundary time variable";
+
+pub(crate) fn recognizes(text: &str) -> bool {
+    let mut keys = text.split(['\r', '\n']).filter_map(|line| line.split_once(':'));
+    keys.any(|(key, _)| matches!(key.trim(), "data_file" | "data_size" | "data_format"))
+}
+
+pub(crate) fn open(path: &Path) -> Result<Variable> {
+    let (mut text, mut keys) = (Text::open(path)?, Keys::default());
+    while let Some(line) = text.filled_line()? {
+        keys.add(&line, text.lines, ':')?;
+    }
+    if keys.flag("HAS_BOUNDARY")? == Some(true) {
+        refuse!("its bricklets have boundary layers. Export it from VisIt as one brick.");
+    }
+    let dims = U64Vec3::from_slice(&keys.counts("DATA_SIZE", 3)?);
+    let is_complex = keys.get("DATA_COMPONENTS").is_some_and(|value| value.eq_ignore_ascii_case("complex"));
+    let components = if is_complex { 2 } else { keys.count_or("DATA_COMPONENTS", 1)? };
+    Variable::check(&Shape::interleaved(components, dims.into(), 1))?;
+    let mut variable = bricks(path, &keys, dims, components)?;
+    if is_complex {
+        variable.mark_complex()
+    } else {
+        variable.mark_vector()
+    }
+    variable.name = keys.get("VARIABLE").unwrap_or_default().trim_matches('"').into();
+    variable.times = vec![keys.number("TIME")?];
+
+    let is_zonal = keys.choice("CENTERING", &[("zonal", true), ("nodal", false)])?.unwrap_or(true);
+    let cells = if is_zonal { dims } else { (dims - 1).max(U64Vec3::ONE) }.as_dvec3();
+    let spacing = keys.numbers(&["BRICK_SIZE"], 3)?.map_or(DVec3::ONE, |size| vector(&size, 1.0) / cells);
+    let origin = vector(&keys.numbers(&["BRICK_ORIGIN"], 3)?.unwrap_or_default(), 0.0);
+    variable.place(aligned(spacing, if is_zonal { origin + spacing / 2.0 } else { origin }));
+    if is_zonal {
+        variable.note_cells();
+    }
+    for key in keys.names().filter(|&key| !KNOWN_KEYS.split(' ').any(|known| known == key)).take(8) {
+        variable.warn(format!("its key {} is not used", quoted(&key.to_uppercase())));
+    }
+    Ok(variable)
+}
+
+fn bricks(path: &Path, keys: &Keys, dims: U64Vec3, components: u64) -> Result<Variable> {
+    use SampleType::*;
+    let types =
+        [("byte", U8), ("char", U8), ("short", I16), ("int", I32), ("float", F32), ("real", F32), ("double", F64)];
+    let dtype = keys.choice("DATA_FORMAT", &types)?.ok_or("its header has no \"DATA_FORMAT\" field")?;
+    let big_endian = keys.choice("DATA_ENDIAN", &[("little", false), ("big", true)])? == Some(true);
+    let (name, skip_bytes) = (keys.require("DATA_FILE")?, keys.count_or("BYTE_OFFSET", 0)?);
+    let brick = |name: &str, dims: U64Vec3| {
+        let (file, shape) = (files::beside(path, name)?, Shape::interleaved(components, dims.into(), 1));
+        let is_packed = file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
+        let encoding = if is_packed { within(&file, || Start::of(&file))?.encoding } else { Encoding::default() };
+        let stream = Stream::new(vec![file], Framing { encoding, skip_bytes, ..Framing::default() }, &shape, dtype)?;
+        variable_in(stream, &shape, dtype, big_endian)
+    };
+    // With DIVIDE_BRICK, the bricklets only tell VisIt how to share out one file.
+    if keys.get("DATA_BRICKLETS").is_none() || keys.flag("DIVIDE_BRICK")? == Some(true) {
+        return brick(name, dims);
+    }
+    let size = U64Vec3::from_slice(&keys.counts("DATA_BRICKLETS", 3)?);
+    if size == dims && !name.contains('%') {
+        return brick(name, dims);
+    } else if size.min_element() == 0 || dims % size != U64Vec3::ZERO {
+        refuse!("its DATA_BRICKLETS of {size} do not divide its DATA_SIZE of {dims}");
+    }
+    let count = dims / size;
+    let piece = |(number, name): (u64, &String)| {
+        Ok((
+            U64Vec3::new(number % count.x, number / count.x % count.y, number / count.x / count.y) * size,
+            brick(name, size)?,
+        ))
+    };
+    let names = files::numbered(name, 0, count.element_product() as i64 - 1, 1)?;
+    mosaic::join(dims.into(), (0..).zip(&names).map(piece).collect::<Result<_>>()?)
+}

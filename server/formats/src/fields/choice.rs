@@ -1,0 +1,135 @@
+//! Which fields to read, and what they are called.
+
+use isostream_store::input::UNNAMED_FIELD;
+use isostream_store::limits;
+
+use crate::fault::{Result, listed, quoted};
+use crate::variable::{Contents, Remark, Standing, Variable};
+
+/// What a field takes from its variable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Part {
+    Component(u64),
+    Magnitude,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Field {
+    pub name: String,
+    /// The number of its variable.
+    pub variable: usize,
+    pub part: Part,
+}
+
+/// `text` without control characters, and within the store's limit. A long name keeps its end.
+pub(super) fn tidy(text: &str) -> String {
+    let text = text.trim().replace(char::is_control, " ");
+    text[text.ceil_char_boundary(text.len().saturating_sub(limits::NAME_BYTES - 8))..].into()
+}
+
+/// The fields of a variable.
+fn offered(variables: &[Variable], number: usize) -> impl Iterator<Item = Field> {
+    let variable = &variables[number];
+    let prefix = if variable.is_anonymous { "" } else { &variable.name };
+    let magnitude = variable.has_magnitude.then_some(("magnitude", Part::Magnitude));
+    let components = variable.components.iter().zip(0..).map(|(name, number)| (name.as_str(), Part::Component(number)));
+    magnitude.into_iter().chain(components).map(move |(suffix, part)| {
+        let name = match (prefix.trim(), variable.components.len()) {
+            ("", 1) => UNNAMED_FIELD.into(),
+            ("", _) => tidy(suffix),
+            (prefix, 1) => tidy(prefix),
+            (prefix, _) => tidy(&format!("{prefix}.{suffix}")),
+        };
+        Field { name, variable: number, part }
+    })
+}
+
+fn share_a_grid(a: &Variable, b: &Variable) -> bool {
+    a.grid == b.grid && a.times == b.times && a.uneven == b.uneven
+}
+
+/// The fields called `wanted`, or else those on the main grid. There is at least one.
+pub(super) fn choose(contents: &Contents, wanted: &[String], remarks: &mut Vec<Remark>) -> Result<Vec<Field>> {
+    let variables = &contents.variables;
+    let mut fields: Vec<Field> = if wanted.is_empty() { by_default(contents, remarks)? } else { Vec::new() };
+    for name in wanted {
+        for field in by_name(contents, name)? {
+            if !fields.iter().any(|known| (known.variable, known.part) == (field.variable, field.part)) {
+                fields.push(field);
+            }
+        }
+    }
+    let first = &fields[0];
+    if let Some(other) =
+        fields.iter().find(|field| !share_a_grid(&variables[field.variable], &variables[first.variable]))
+    {
+        let (a, b) = (quoted(&first.name), quoted(&other.name));
+        refuse!("its fields {a} and {b} differ in their grids or steps. Put each in a store of its own.");
+    }
+    for number in 1..fields.len() {
+        if fields[..number].iter().any(|earlier| earlier.name == fields[number].name) {
+            fields[number].name += &format!(" ({number})");
+        }
+    }
+    Ok(fields)
+}
+
+fn by_name(contents: &Contents, name: &str) -> Result<Vec<Field>> {
+    let (variables, path) = (&contents.variables, name.trim_start_matches('/'));
+    let all = || (0..variables.len()).flat_map(|number| offered(variables, number));
+    let named = |matches: &dyn Fn(&str) -> bool| {
+        (0..variables.len()).filter(|&n| matches(&variables[n].name)).collect::<Vec<_>>()
+    };
+    if let Some(field) = all().find(|field| field.name == name) {
+        return Ok(vec![field]);
+    } else if let Some(&number) = named(&|known| known == name || known == path).first() {
+        return Ok(offered(variables, number).collect());
+    } else if let [number] = named(&|known| known.rsplit('/').next() == Some(name))[..] {
+        return Ok(offered(variables, number).collect());
+    } else if let Some((_, cause)) = contents.unreadable.iter().find(|(known, _)| known == name || known == path) {
+        refuse!("its array {} cannot be read: {cause}", quoted(name));
+    } else if variables.is_empty() {
+        return Err(nothing_in(contents).into());
+    }
+    refuse!("it has no field {}. Its fields are {}.", quoted(name), listed(all().map(|field| quoted(&field.name))))
+}
+
+fn nothing_in(contents: &Contents) -> String {
+    match &contents.unreadable[..] {
+        [] => "it holds no array of numbers with two or more axes".into(),
+        [(name, cause), ..] if name.is_empty() => cause.clone(),
+        [(name, cause), ..] => format!("its array {} cannot be read: {cause}", quoted(name)),
+    }
+}
+
+/// The fields on the grid of the largest main array, scalars first.
+fn by_default(contents: &Contents, remarks: &mut Vec<Remark>) -> Result<Vec<Field>> {
+    let variables = &contents.variables;
+    let rank = |variable: &&Variable| {
+        let dims = variable.grid.dims.map(u64::from);
+        (!dims.contains(&1), variable.standing, dims.iter().product::<u64>(), variable.times.len())
+    };
+    let main = variables.iter().rev().max_by_key(rank).ok_or_else(|| nothing_in(contents))?;
+    let is_taken =
+        |variable: &Variable| share_a_grid(variable, main) && variable.standing >= main.standing.min(Standing::Side);
+    let mut taken: Vec<usize> = (0..variables.len()).filter(|&number| is_taken(&variables[number])).collect();
+    taken
+        .sort_by_key(|&number| (std::cmp::Reverse(variables[number].standing), variables[number].components.len() > 1));
+    let fields: Vec<Field> =
+        taken.into_iter().flat_map(|number| offered(variables, number)).take(limits::FIELDS).collect();
+
+    let is_left = |number: &usize| !fields.iter().any(|field| field.variable == *number);
+    let left = listed((0..variables.len()).filter(is_left).map(|number| {
+        let [x, y, z] = variables[number].grid.dims;
+        format!("{} ({x}×{y}×{z})", quoted(&variables[number].name))
+    }));
+    if fields.len() > 1 || !left.is_empty() {
+        let others = if left.is_empty() { left } else { format!(" It also holds {left}.") };
+        let names = listed(fields.iter().map(|field| quoted(&field.name)));
+        remarks.push(Remark::Note(format!("reading {names}.{others} Choose with --field.")));
+    }
+    let warn =
+        |(name, cause): &(String, String)| Remark::Warning(format!("its array {} is left out: {cause}", quoted(name)));
+    remarks.extend(contents.unreadable.iter().take(8).map(warn));
+    Ok(fields)
+}

@@ -1,0 +1,149 @@
+//! From the variables of an input to the scalar fields that ingest reads.
+
+mod choice;
+mod coding;
+mod resample;
+mod values;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use glam::{DAffine3, DVec3};
+use isostream_protocol::Grid;
+use isostream_store::input::{Description, Source};
+use isostream_store::{FieldSpec, SampleType, StoreError};
+
+#[cfg(feature = "hdf5")]
+pub(crate) use coding::with_number;
+pub(crate) use coding::{Coding, common_type, integer_range, to_numbers, type_named};
+
+use crate::fault::Result;
+use crate::variable::{Allowance, Contents, Remark, Variable};
+use crate::{Options, files};
+use choice::{Field, Part, tidy};
+use resample::Resampler;
+use values::Values;
+
+/// Past this many, a field's files are closed after each step, so that a process does not run out of them.
+const MOST_OPEN: usize = 16;
+
+/// The chosen fields of one input.
+pub(crate) struct Fields {
+    pub description: Description,
+    variables: Vec<Variable>,
+    fields: Vec<Field>,
+    resampler: Option<Resampler>,
+    allowance: Allowance,
+    /// By field: those that are being read.
+    open: BTreeMap<usize, Values>,
+}
+
+impl Fields {
+    /// Adds what the user should know to `remarks`.
+    pub fn new(contents: Contents, options: &Options, remarks: &mut Vec<Remark>) -> Result<Self> {
+        let fields = choice::choose(&contents, &options.fields, remarks)?;
+        let Contents { path, variables, listed_time, .. } = contents;
+        let mut chosen: Vec<&Variable> = fields.iter().map(|field| &variables[field.variable]).collect();
+        chosen.dedup_by(|a, b| std::ptr::eq(*a, *b));
+        remarks.extend(chosen.iter().flat_map(|variable| variable.remarks.clone()));
+
+        let first = chosen[0];
+        let resampler = resampler(first, options, remarks)?;
+        let grid = respaced(resampler.as_ref().map_or(first.grid, Resampler::grid), options.spacing);
+        if grid.dims.contains(&1) {
+            let [x, y, z] = grid.dims;
+            let cause = format!("it is one sample thick ({x}×{y}×{z}), so it has no cells and no isosurface");
+            remarks.push(Remark::Warning(cause));
+        }
+        let mut paths: Vec<&Path> = chosen.iter().flat_map(|variable| &variable.files).map(PathBuf::as_path).collect();
+        paths.push(&path);
+        paths.dedup();
+        let description = Description {
+            // A series may list one file at several times.
+            stamp: files::stamp(paths).map(|stamp| stamp ^ listed_time.map_or(0, f64::to_bits)),
+            grid,
+            space: first.space.map(String::from),
+            unit: first.length_unit.as_deref().filter(|_| options.spacing.is_none()).map(tidy),
+            fields: fields.iter().map(|field| spec(field, &variables[field.variable], resampler.is_some())).collect(),
+            times: if listed_time.is_some() && first.times.len() == 1 {
+                vec![listed_time]
+            } else {
+                first.times.clone()
+            },
+            path,
+        };
+        Ok(Self { description, variables, fields, resampler, allowance: Allowance::default(), open: BTreeMap::new() })
+    }
+
+    fn read_planes(&mut self, step: usize, number: usize, first: usize, out: &mut [u8]) -> Result<()> {
+        let (field, dtype) = (&self.fields[number], self.description.fields[number].dtype);
+        let open = || Values::open(&self.variables[field.variable], field.part, &self.allowance);
+        let mut values = self.open.remove(&number).map_or_else(open, Ok)?;
+        match &mut self.resampler {
+            Some(resampler) => resampler.read(&mut values, step as u64, first, dtype, out)?,
+            None => values.read(step as u64, first as u64, dtype, out)?,
+        }
+        let [x, y, z] = self.description.grid.dims.map(|side| side as usize);
+        let is_whole = first + out.len() / (x * y * dtype.bytes()) == z;
+        if is_whole && let Some(resampler) = &mut self.resampler {
+            resampler.forget();
+        }
+        if !is_whole || step + 1 < self.description.times.len() && self.open.len() < MOST_OPEN {
+            self.open.insert(number, values);
+        }
+        Ok(())
+    }
+}
+
+impl Source for Fields {
+    fn describe(&self) -> &Description {
+        &self.description
+    }
+
+    fn read(&mut self, step: usize, field: usize, first_plane: usize, bytes: &mut [u8]) -> Result<(), StoreError> {
+        self.read_planes(step, field, first_plane, bytes).map_err(|fault| fault.naming(&self.description.path))
+    }
+
+    fn allow(&mut self, memory: u64, folder: &Path) {
+        self.allowance = Allowance { memory, scratch_folder: folder.into() };
+    }
+
+    fn widen(&mut self, field: usize, dtype: SampleType) {
+        let field = &mut self.description.fields[field];
+        if coding::holds(dtype, field.dtype) {
+            field.dtype = dtype;
+        }
+    }
+}
+
+fn resampler(variable: &Variable, options: &Options, remarks: &mut Vec<Remark>) -> Result<Option<Resampler>> {
+    let Some(uneven) = &variable.uneven else { return Ok(None) };
+    let (cause, advice) = (&uneven.cause, "Ingest it with --resample to interpolate it onto an even grid.");
+    if options.resample {
+        let resampler = Resampler::new(variable.grid, uneven);
+        let [x, y, z] = resampler.grid().dims;
+        remarks.push(Remark::Note(format!("{cause}. It is interpolated onto {x}×{y}×{z} samples.")));
+        return Ok(Some(resampler));
+    } else if !uneven.is_tolerated {
+        refuse!("{cause}. {advice}");
+    }
+    remarks.push(Remark::Warning(format!("{cause}. They are spread evenly between the first and the last. {advice}")));
+    Ok(None)
+}
+
+/// `grid` with its axes' directions and its origin kept, and the steps along them set to `spacing`.
+fn respaced(grid: Grid, spacing: Option<[f64; 3]>) -> Grid {
+    let stretch = |spacing| DAffine3::from_scale(DVec3::from(spacing) / grid.spacing());
+    spacing.map_or(grid, |spacing| Grid::placed(grid.dims, grid.affine() * stretch(spacing)))
+}
+
+fn spec(field: &Field, variable: &Variable, is_resampled: bool) -> FieldSpec {
+    let (coding, dtype) = (&variable.coding, variable.coding.value_type());
+    FieldSpec {
+        name: field.name.clone(),
+        dtype: if is_resampled || field.part == Part::Magnitude { coding::float_for(dtype) } else { dtype },
+        unit: variable.unit.as_deref().map(tidy).filter(|unit| !unit.is_empty()),
+        scaling: coding.scaling(),
+        fill: coding.fill(),
+    }
+}

@@ -1,0 +1,222 @@
+//! HDF5, and the NetCDF-4 that is built on it.
+
+mod filters;
+mod vtkhdf;
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use hdf5_reader::{
+    ByteOrder, Dataset, Datatype, FilesystemExternalFileResolver, FilesystemExternalLinkResolver, H5Type, Hdf5File,
+    OpenOptions, SliceInfo, SliceInfoElem,
+};
+use isostream_store::grouped;
+
+use crate::fault::Result;
+use crate::fields::Coding;
+use crate::files;
+use crate::guard::{guarded, unreadable};
+use crate::header::Record;
+use crate::labelled::{Array, Attribute, Attributes, Catalogue, MOST_ARRAYS};
+use crate::layout::chunked::{Boxes, MOST_CHUNK_BYTES};
+use crate::layout::swap_bytes;
+use crate::variable::Contents;
+
+const FORMAT: &str = "HDF5";
+/// How NetCDF marks a dimension that has no coordinates.
+const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable";
+
+fn open_file(path: &Path) -> Result<Hdf5File> {
+    let folder = path.with_file_name(".");
+    // Each chunk is asked for once, so a cache would only take memory.
+    let options = OpenOptions::default()
+        .with_chunk_cache_bytes(0)
+        .with_max_chunk_bytes(MOST_CHUNK_BYTES as usize)
+        .with_max_read_bytes(MOST_CHUNK_BYTES as usize)
+        .with_filter_registry(filters::registry())
+        .with_external_file_resolver(Arc::new(FilesystemExternalFileResolver::new(&folder)))
+        .with_external_link_resolver(Arc::new(FilesystemExternalLinkResolver::new(&folder)));
+    Hdf5File::open_with_options(path, options).map_err(unreadable(FORMAT))
+}
+
+pub(crate) fn open(path: &Path) -> Result<Contents> {
+    guarded(FORMAT, || {
+        let (length, file) = (files::length(path)?, open_file(path)?);
+        if file.superblock().eof_address > length {
+            let (has, needs) = (grouped(length), grouped(file.superblock().eof_address));
+            refuse!("it has {has} bytes, but its header says {needs}. It is cut short.");
+        }
+        let mut left_out = Vec::new();
+        let datasets = find_datasets(&file, &mut left_out)?;
+        let names: HashMap<u64, &str> =
+            datasets.iter().map(|(name, dataset)| (dataset.address(), name.as_str())).collect();
+        let is_netcdf = datasets.iter().any(|(_, dataset)| dataset.attribute("_Netcdf4Dimid").is_ok());
+        let mut arrays = Vec::new();
+        for (name, dataset) in &datasets {
+            match array(path, name, dataset) {
+                Ok(array) if array.attributes.text("NAME").is_some_and(|name| name.starts_with(BARE_DIMENSION)) => {}
+                Ok(array) => arrays.push(Array { dimensions: dimensions(dataset, &names), is_netcdf, ..array }),
+                Err(fault) if dataset.ndim() > 2 => left_out.push((name.clone(), fault.into_cause())),
+                Err(_) => {}
+            }
+        }
+        let mut contents = Catalogue::contents(path, &arrays, length);
+        contents.unreadable.extend(left_out);
+        if let Ok(group) = file.group(vtkhdf::GROUP) {
+            vtkhdf::place(&mut contents, &attributes(group.attributes().map_err(unreadable(FORMAT))?))?;
+        }
+        Ok(contents)
+    })
+}
+
+/// Every data set with its path. What cannot be opened goes to `left_out`.
+fn find_datasets(file: &Hdf5File, left_out: &mut Vec<(String, String)>) -> Result<Vec<(String, Dataset)>> {
+    let (mut groups, mut seen) =
+        (vec![(String::new(), file.root_group().map_err(unreadable(FORMAT))?)], HashSet::new());
+    let mut datasets = Vec::new();
+    while let Some((prefix, group)) = groups.pop() {
+        // Links can lead in circles.
+        if !seen.insert((group.address(), group.storage().len())) {
+            continue;
+        } else if seen.len() + datasets.len() > MOST_ARRAYS {
+            refuse!(
+                "it has more than {} groups and data sets. Copy the volume out with h5copy.",
+                grouped(MOST_ARRAYS as u64)
+            );
+        }
+        let mut fail =
+            |name: &str, cause| left_out.push((format!("{prefix}{name}"), unreadable(FORMAT)(cause).into_cause()));
+        // One bad member bars the quick way, and then each is opened alone.
+        let (below, here) = group.members().unwrap_or_else(|_| {
+            let (groups, datasets) = group.member_names().map_err(|cause| fail("", cause)).unwrap_or_default();
+            let below =
+                groups.iter().filter_map(|name| group.group(name).map_err(|cause| fail(name, cause)).ok()).collect();
+            (
+                below,
+                datasets
+                    .iter()
+                    .filter_map(|name| group.dataset(name).map_err(|cause| fail(name, cause)).ok())
+                    .collect(),
+            )
+        });
+        datasets.extend(here.into_iter().map(|dataset| (format!("{prefix}{}", dataset.name()), dataset)));
+        groups.extend(below.into_iter().map(|group| (format!("{prefix}{}/", group.name()), group)));
+    }
+    datasets.sort_by(|a, b| isostream_store::natural_order(&a.0, &b.0));
+    Ok(datasets)
+}
+
+/// The coding of a type of numbers, and whether it is big-endian.
+fn element(datatype: &Datatype) -> Option<(Coding, bool)> {
+    let (kind, size, order) = match datatype {
+        Datatype::FixedPoint { size, signed, byte_order } => (if *signed { 'i' } else { 'u' }, size, byte_order),
+        Datatype::FloatingPoint { size, byte_order } => ('f', size, byte_order),
+        Datatype::Bitfield { size, byte_order } => ('u', size, byte_order),
+        Datatype::Enum { base, .. } => return element(base),
+        _ => return None,
+    };
+    Some((Coding::of_kind(kind, (*size).into())?, *order == ByteOrder::BigEndian))
+}
+
+fn attributes(all: Vec<hdf5_reader::Attribute>) -> Attributes {
+    let read = |attribute: hdf5_reader::Attribute| {
+        let Some((coding, big_endian)) = element(&attribute.datatype) else {
+            return Some((attribute.name.clone(), Attribute::Text(attribute.read_string().ok()?)));
+        };
+        let (mut bytes, width) = (attribute.raw_data.clone(), coding.stored.bytes());
+        let mut numbers = vec![0.0; (bytes.len() / width).min(attribute.num_elements().ok()?.min(16) as usize)];
+        if big_endian {
+            swap_bytes(&mut bytes, width);
+        }
+        coding.decode(0, &bytes, &mut numbers);
+        Some((attribute.name, Attribute::Numbers(numbers)))
+    };
+    Attributes(all.into_iter().filter_map(read).collect())
+}
+
+/// The path of the scale that is attached to each axis, or else its label.
+fn dimensions(dataset: &Dataset, names: &HashMap<u64, &str>) -> Vec<String> {
+    let labels = dataset.attribute("DIMENSION_LABELS").and_then(|labels| labels.read_strings()).unwrap_or_default();
+    let references = dataset.attribute("DIMENSION_LIST").map(|list| list.raw_data).unwrap_or_default();
+    let scale = |axis: usize| {
+        let reference = references.chunks_exact(dataset.vlen_reference_size()).nth(axis)?;
+        let bytes = dataset.resolve_vlen_reference_bytes(reference, 8).ok()?;
+        names.get(&Record { bytes: &bytes, big_endian: false }.u64(0)).map(|&name| name.to_owned())
+    };
+    (0..dataset.ndim()).map(|axis| scale(axis).or_else(|| labels.get(axis).cloned()).unwrap_or_default()).collect()
+}
+
+fn array(path: &Path, name: &str, dataset: &Dataset) -> Result<Array> {
+    let (coding, big_endian) =
+        element(dataset.dtype()).ok_or("its type is not a plain number. Save one member of it alone.")?;
+    let (path, inner, width) = (path.to_owned(), name.to_owned(), coding.stored.bytes());
+    let open = move || {
+        let dataset = guarded(FORMAT, || open_file(&path)?.dataset(&inner).map_err(unreadable(FORMAT)))?;
+        Ok(Box::new(Slices { dataset, width, big_endian }) as Box<dyn Boxes>)
+    };
+    let chunk = dataset.chunks().unwrap_or_default();
+    Ok(Array {
+        name: name.into(),
+        shape: dataset.shape().into(),
+        chunk: (0..dataset.ndim()).map(|axis| chunk.get(axis).map_or(1, |&size| size.into())).collect(),
+        dimensions: Vec::new(),
+        coding,
+        attributes: attributes(dataset.attributes()),
+        is_netcdf: false,
+        open: Arc::new(open),
+    })
+}
+
+struct Slices {
+    dataset: Dataset,
+    width: usize,
+    big_endian: bool,
+}
+
+impl Slices {
+    fn read_as<const N: usize>(&self, selection: &SliceInfo) -> Result<Vec<u8>> {
+        let elements = self.dataset.read_slice::<Bytes<N>>(selection).map_err(unreadable(FORMAT))?;
+        Ok(elements.into_raw_vec_and_offset().0.into_iter().map(|bytes| bytes.0).collect::<Vec<_>>().into_flattened())
+    }
+}
+
+impl Boxes for Slices {
+    fn read(&self, ranges: &[Range<u64>]) -> Result<Vec<u8>> {
+        let slice = |range: &Range<u64>| SliceInfoElem::Slice { start: range.start, end: range.end, step: 1 };
+        let selection = SliceInfo { selections: ranges.iter().map(slice).collect() };
+        let mut bytes = guarded(FORMAT, || match self.width {
+            1 => self.read_as::<1>(&selection),
+            2 => self.read_as::<2>(&selection),
+            4 => self.read_as::<4>(&selection),
+            _ => self.read_as::<8>(&selection),
+        })?;
+        if self.big_endian {
+            swap_bytes(&mut bytes, self.width);
+        }
+        Ok(bytes)
+    }
+}
+
+/// An element as it is stored. The library's own types do not take in halves, truth values or enumerations.
+#[derive(Clone)]
+struct Bytes<const N: usize>([u8; N]);
+
+impl<const N: usize> H5Type for Bytes<N> {
+    fn hdf5_type() -> Datatype {
+        Datatype::Opaque { size: N as u32, tag: String::new() }
+    }
+
+    fn from_bytes(bytes: &[u8], _: &Datatype) -> hdf5_reader::error::Result<Self> {
+        Ok(Self(*bytes.first_chunk().ok_or(std::io::Error::from(std::io::ErrorKind::UnexpectedEof))?))
+    }
+
+    fn element_size(_: &Datatype) -> usize {
+        N
+    }
+
+    fn decode_vec(raw: &[u8], _: &Datatype, count: usize) -> Option<hdf5_reader::error::Result<Vec<Self>>> {
+        Some(Ok(raw.as_chunks().0.get(..count)?.iter().copied().map(Self).collect()))
+    }
+}

@@ -1,0 +1,83 @@
+//! Which axes of an array are space, time and components, where a format leaves that to names and custom.
+
+use crate::fault::Result;
+use crate::layout::{Role, Shape};
+use crate::variable::Remark;
+
+const MOST_AXES: usize = 16;
+/// A last axis this short, and without a name, is taken for a vector's components.
+const MOST_COMPONENTS: u64 = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// With the world's axis that it runs along, if known.
+    Space(Option<usize>),
+    Time,
+    Channel,
+}
+
+impl Kind {
+    /// What an axis of this name is by custom.
+    pub fn named(name: &str) -> Option<Self> {
+        Some(match name.to_lowercase().as_str() {
+            "x" | "nx" | "lon" | "longitude" | "west_east" => Self::Space(Some(0)),
+            "y" | "ny" | "lat" | "latitude" | "south_north" => Self::Space(Some(1)),
+            "z" | "nz" | "depth" | "height" | "altitude" | "lev" | "level" | "plev" | "bottom_top" => {
+                Self::Space(Some(2))
+            }
+            "t" | "time" | "times" | "step" | "frame" => Self::Time,
+            "c" | "channel" | "channels" | "component" | "components" | "band" => Self::Channel,
+            _ => return None,
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Axis {
+    pub size: u64,
+    pub kind: Option<Kind>,
+}
+
+/// The shape of an array with `axes`, which go from slowest to fastest, and a note if that took a guess.
+pub(crate) fn shape(axes: &[Axis]) -> Result<(Shape, Option<Remark>)> {
+    if !(2..=MOST_AXES).contains(&axes.len()) {
+        refuse!("it has {} axes, but a volume has 3, and perhaps more for time and components", axes.len());
+    }
+    let stated = |axis: &Axis| match axis.kind {
+        Some(Kind::Time) => Some(Role::Step),
+        Some(Kind::Channel) => Some(Role::Component),
+        _ => None,
+    };
+    let mut roles: Vec<Option<Role>> = axes.iter().map(stated).collect();
+    let open = |roles: &[Option<Role>]| (0..axes.len()).filter(|&axis| roles[axis].is_none()).collect::<Vec<_>>();
+    let mut guessed = false;
+    while let candidates @ [first, _, _, .., last] = &open(&roles)[..] {
+        let unknown = || candidates.iter().copied().filter(|&axis| axes[axis].kind.is_none());
+        let is_short = axes[*last].kind.is_none()
+            && axes[*last].size <= MOST_COMPONENTS
+            && axes[*last].size <= axes[*last - 1].size;
+        let extra = unknown()
+            .find(|&axis| axes[axis].size == 1)
+            .or(is_short.then_some(*last))
+            .or(unknown().next())
+            .unwrap_or(*first);
+        let is_time = axes[extra].size > 1 && extra != *last && !roles.contains(&Some(Role::Step));
+        roles[extra] = Some(if is_time { Role::Step } else { Role::Component });
+        guessed |= axes[extra].size > 1;
+    }
+    // A map over time has an isosurface only if time stands in for height.
+    if let [row, _] = open(&roles)[..]
+        && let Some(time) = (0..row).find(|&axis| roles[axis] == Some(Role::Step) && axes[axis].size > 1)
+    {
+        (roles[time], guessed) = (None, true);
+    }
+    open(&roles).into_iter().rev().zip(Role::SPACE).for_each(|(axis, role)| roles[axis] = Some(role));
+    let shape = Shape(roles.into_iter().zip(axes).filter_map(|(role, axis)| Some((role?, axis.size))).rev().collect());
+    let names: Vec<_> = shape.0.iter().rev().map(|(role, size)| format!("{role:?} ({size})").to_lowercase()).collect();
+    Ok((shape, guessed.then(|| Remark::Note(format!("its axes are read as {}", names.join(", "))))))
+}
+
+/// Whether each sample has its components side by side, as a vector has.
+pub(crate) fn ends_in_components(shape: &Shape) -> bool {
+    shape.0[0].0 == Role::Component && shape.0[0].1 == shape.size(Role::Component)
+}

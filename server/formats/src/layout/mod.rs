@@ -1,0 +1,14 @@
+//! The ways in which numbers lie in files, which formats share: one array, a grid of chunks, or a set of pieces.
+
+mod array;
+pub(crate) mod chunked;
+pub(crate) mod encoding;
+pub(crate) mod mosaic;
+pub(crate) mod numerals;
+mod shape;
+mod stream;
+
+pub(crate) use array::{swap_bytes, variable_in};
+pub(crate) use encoding::Encoding;
+pub(crate) use shape::{Role, Shape};
+pub(crate) use stream::{Cursor, Framing, Stream};

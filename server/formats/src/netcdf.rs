@@ -1,0 +1,93 @@
+//! Classic NetCDF: CDF-1, CDF-2 and CDF-5. NetCDF-4 is HDF5, and is read as that.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use hdf5_reader::FileStorage;
+use isostream_store::{SampleType, grouped};
+use netcdf_reader::{NcFile, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
+
+use crate::fault::Result;
+use crate::fields::with_number;
+use crate::files;
+use crate::guard::{guarded, unreadable};
+use crate::labelled::{Array, Attribute, Attributes, Catalogue, MOST_ARRAYS};
+use crate::layout::chunked::Boxes;
+use crate::variable::Contents;
+
+const FORMAT: &str = "NetCDF";
+
+/// Reads by calls and not through a map, so that a file that shrinks is an error and not a signal.
+fn open_file(path: &Path) -> Result<NcFile> {
+    let storage = FileStorage::open(path).map_err(unreadable(FORMAT))?;
+    guarded(FORMAT, || NcFile::from_storage(Arc::new(storage)).map_err(unreadable(FORMAT)))
+}
+
+pub(crate) fn open(path: &Path) -> Result<Contents> {
+    let (length, file) = (files::length(path)?, open_file(path)?);
+    let variables = file.variables().map_err(unreadable(FORMAT))?;
+    let arrays: Vec<Array> = variables.iter().take(MOST_ARRAYS).filter_map(|variable| array(path, variable)).collect();
+    let bytes = |array: &Array| {
+        array.shape.iter().fold(array.coding.stored.bytes() as u64, |bytes, &size| bytes.saturating_mul(size))
+    };
+    let needed = arrays.iter().map(bytes).fold(0, u64::saturating_add);
+    if needed > length {
+        refuse!("it has {} bytes, but its variables need {}. It is cut short.", grouped(length), grouped(needed));
+    }
+    Ok(Catalogue::contents(path, &arrays, length))
+}
+
+fn array(path: &Path, variable: &NcVariable) -> Option<Array> {
+    let dtype = match variable.dtype {
+        NcType::UByte => SampleType::U8,
+        NcType::Byte => SampleType::I8,
+        NcType::UShort => SampleType::U16,
+        NcType::Short => SampleType::I16,
+        NcType::UInt => SampleType::U32,
+        NcType::Int => SampleType::I32,
+        NcType::UInt64 => SampleType::U64,
+        NcType::Int64 => SampleType::I64,
+        NcType::Float => SampleType::F32,
+        NcType::Double => SampleType::F64,
+        _ => return None,
+    };
+    let attributes = variable.attributes.iter().filter_map(|attribute| {
+        let value = attribute
+            .value
+            .as_string()
+            .map(Attribute::Text)
+            .or_else(|| attribute.value.as_f64_vec().map(Attribute::Numbers));
+        Some((attribute.name.clone(), value?))
+    });
+    let (path, name) = (path.to_owned(), variable.name.clone());
+    Some(Array {
+        name: name.clone(),
+        shape: variable.shape(),
+        chunk: vec![1; variable.ndim()],
+        dimensions: variable.dimensions.iter().map(|dimension| dimension.name.clone()).collect(),
+        coding: dtype.into(),
+        attributes: Attributes(attributes.collect()),
+        is_netcdf: true,
+        open: Arc::new(move || Ok(Box::new(Slices { file: open_file(&path)?, name: name.clone(), dtype }))),
+    })
+}
+
+struct Slices {
+    file: NcFile,
+    name: String,
+    dtype: SampleType,
+}
+
+impl Boxes for Slices {
+    fn read(&self, ranges: &[Range<u64>]) -> Result<Vec<u8>> {
+        let slice = |range: &Range<u64>| NcSliceInfoElem::Slice { start: range.start, end: range.end, step: 1 };
+        let selection = NcSliceInfo { selections: ranges.iter().map(slice).collect() };
+        guarded(FORMAT, || {
+            with_number!(self.dtype, N => {
+                let numbers = self.file.read_variable_slice::<N>(&self.name, &selection).map_err(unreadable(FORMAT))?;
+                Ok(bytemuck::cast_slice(numbers.as_slice().unwrap_or_default()).to_vec())
+            })
+        })
+    }
+}

@@ -1,0 +1,115 @@
+//! Where samples lie: spaces, units of length, and axes that list their coordinates.
+
+use glam::{DAffine3, DMat3, DVec3};
+
+use crate::fault::Result;
+
+pub(crate) const RAS: &str = "right-anterior-superior";
+pub(crate) const LPS: &str = "left-posterior-superior";
+
+/// The affine whose columns are the steps along the three axes.
+pub(crate) fn affine([x, y, z]: [DVec3; 3], origin: DVec3) -> DAffine3 {
+    DAffine3::from_mat3_translation(DMat3::from_cols(x, y, z), origin)
+}
+
+/// The affine of a grid along the world's axes.
+pub(crate) fn aligned(spacing: DVec3, origin: DVec3) -> DAffine3 {
+    DAffine3::from_mat3_translation(DMat3::from_diagonal(spacing), origin)
+}
+
+/// The first three of `parts`, with `missing` for those that it lacks.
+pub(crate) fn vector(parts: &[f64], missing: f64) -> DVec3 {
+    DVec3::from([0, 1, 2].map(|i| parts.get(i).copied().unwrap_or(missing)))
+}
+
+/// The symbol of a unit of length, and its size in metres.
+fn known_unit(name: &str) -> Option<(&'static str, f64)> {
+    // Megametres differ from millimetres by case alone, and solar physics uses them.
+    if name == "Mm" {
+        return Some(("Mm", 1e6));
+    }
+    let name = name.to_lowercase().replace("metre", "meter");
+    Some(match name.strip_suffix('s').filter(|stem| stem.len() > 3).unwrap_or(&name) {
+        "km" | "kilometer" => ("km", 1e3),
+        "m" | "meter" => ("m", 1.0),
+        "cm" | "centimeter" => ("cm", 1e-2),
+        "mm" | "millimeter" => ("mm", 1e-3),
+        "um" | "µm" | "μm" | "\\u00b5m" | "micron" | "micrometer" => ("µm", 1e-6),
+        "nm" | "nanometer" => ("nm", 1e-9),
+        "å" | "angstrom" => ("Å", 1e-10),
+        _ => return None,
+    })
+}
+
+/// The one unit for axes that each have `units`, and the factors that bring them to it.
+pub(crate) fn common_unit(units: [Option<&str>; 3]) -> (Option<String>, DVec3) {
+    let units =
+        units.map(|unit| unit.map(str::trim).filter(|unit| !matches!(*unit, "" | "???" | "pixel" | "pixels" | "1")));
+    match units.map(|unit| unit.and_then(known_unit)) {
+        [Some((symbol, x)), Some((_, y)), Some((_, z))] => (Some(symbol.into()), DVec3::new(x, y, z) / x),
+        _ => (units[0].filter(|_| units.iter().all(|unit| *unit == units[0])).map(String::from), DVec3::ONE),
+    }
+}
+
+/// The symbol of a unit of length, or else its name.
+pub(crate) fn length_unit(name: &str) -> Option<String> {
+    common_unit([Some(name); 3]).0
+}
+
+/// Samples that are not evenly spaced.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Uneven {
+    /// For each axis that is uneven, its samples' rising positions as indices of the even grid with the same ends.
+    pub positions: [Option<Vec<f64>>; 3],
+    /// What is uneven, for a message.
+    pub cause: String,
+    /// Whether the even grid may stand in for it, with a warning.
+    pub is_tolerated: bool,
+}
+
+/// An axis that lists its coordinates.
+#[derive(Clone, Debug)]
+pub(crate) struct Ruler {
+    pub start: f64,
+    /// The mean step.
+    pub step: f64,
+    /// Its samples' positions in steps from the start, if they are not whole numbers.
+    pub uneven: Option<Vec<f64>>,
+}
+
+impl Ruler {
+    /// Coordinates count as even to within `tolerance` of a step, and to within what an `f32` rounds.
+    pub fn of(coordinates: &[f64], tolerance: f64) -> Result<Self> {
+        let &[start, .., end] = coordinates else {
+            return Ok(Self { start: coordinates.first().copied().unwrap_or(0.0), step: 1.0, uneven: None });
+        };
+        let step = (end - start) / (coordinates.len() - 1) as f64;
+        let positions: Vec<f64> = coordinates.iter().map(|coordinate| (coordinate - start) / step).collect();
+        if !positions.windows(2).all(|pair| pair[0] < pair[1]) {
+            refuse!("its coordinates neither rise nor fall all along an axis");
+        }
+        let rounding = start.abs().max(end.abs()) * f64::from(f32::EPSILON) / step.abs();
+        let tolerance = tolerance.max(rounding.min(0.1));
+        let is_even = positions.iter().enumerate().all(|(i, position)| (position - i as f64).abs() <= tolerance);
+        Ok(Self { start, step, uneven: (!is_even).then_some(positions) })
+    }
+
+    /// The least and the greatest gap.
+    fn gaps(&self) -> Option<[f64; 2]> {
+        let gaps = self.uneven.as_ref()?.windows(2).map(|pair| (pair[1] - pair[0]) * self.step.abs());
+        Some(gaps.fold([f64::INFINITY, 0.0], |[least, most], gap| [least.min(gap), most.max(gap)]))
+    }
+}
+
+impl Uneven {
+    /// What is uneven about `rulers`, whose axes are called `names`.
+    pub fn among(rulers: &[Ruler; 3], names: [&str; 3], is_tolerated: bool) -> Option<Self> {
+        let describe = |(ruler, name): (&Ruler, &str)| {
+            let [least, most] = ruler.gaps()?.map(|gap| gap as f32);
+            Some(format!("{least} to {most} along {}", name.escape_debug()))
+        };
+        let gaps: Vec<String> = rulers.iter().zip(names).filter_map(describe).collect();
+        let cause = format!("its samples are unevenly spaced, by {}", gaps.join(" and "));
+        (!gaps.is_empty()).then(|| Self { positions: rulers.clone().map(|ruler| ruler.uneven), cause, is_tolerated })
+    }
+}

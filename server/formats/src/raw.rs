@@ -1,0 +1,85 @@
+//! Files of bare samples, x fastest, whose layout the user states or the name does.
+
+use std::path::Path;
+
+use isostream_store::{SampleType, grouped};
+
+use crate::detect::Start;
+use crate::fault::Result;
+use crate::fields::type_named;
+use crate::files;
+use crate::layout::{Encoding, Framing, Shape, Stream, variable_in};
+use crate::variable::Variable;
+
+/// What a raw file does not say about itself. A name like `engine_256x256x128_uint8.raw` gives what is left out.
+#[derive(Clone, Debug, Default)]
+pub struct RawLayout {
+    pub dims: Option<[u32; 3]>,
+    pub dtype: Option<SampleType>,
+    pub big_endian: Option<bool>,
+    /// Bytes before the first sample.
+    pub skip: Option<u64>,
+}
+
+impl RawLayout {
+    pub(crate) fn is_given(&self) -> bool {
+        self.dims.is_some() || self.dtype.is_some() || self.big_endian.is_some() || self.skip.is_some()
+    }
+
+    /// This, with its gaps filled from the file's name.
+    fn completed(&self, path: &Path) -> Self {
+        let name = files::name_of(path).to_lowercase();
+        let words: Vec<&str> = name.split(|c: char| !c.is_alphanumeric() && c != '×').collect();
+        let dims = |word: &str| {
+            let sides = word.trim_start_matches(char::is_alphabetic).split(['x', '×']).map(|side| side.parse().ok());
+            sides.collect::<Option<Vec<u32>>>()?.try_into().ok()
+        };
+        let dtype = |word: &str| match word {
+            "uchar" => Some(SampleType::U8),
+            "ushort" => Some(SampleType::U16),
+            "float" => Some(SampleType::F32),
+            "double" => Some(SampleType::F64),
+            _ => type_named(word),
+        };
+        Self {
+            dims: self.dims.or_else(|| words.iter().rev().find_map(|word| dims(word))),
+            dtype: self.dtype.or_else(|| words.iter().rev().find_map(|word| dtype(word))),
+            ..self.clone()
+        }
+    }
+
+    fn file_bytes(&self) -> Option<u128> {
+        let samples = self.dims?.into_iter().map(u128::from).product::<u128>();
+        Some(samples * self.dtype?.bytes() as u128 + u128::from(self.skip.unwrap_or(0)))
+    }
+}
+
+/// Whether a file is raw whatever its first samples look like: the user says so, or its name gives its very size.
+pub(crate) fn is_certain(path: &Path, given: &RawLayout) -> bool {
+    let has_its_size =
+        || files::length(path).is_ok_and(|length| given.completed(path).file_bytes() == Some(length.into()));
+    given.dims.is_some() || given.dtype.is_some() || has_its_size()
+}
+
+/// Whether a file's name gives its sizes.
+pub(crate) fn is_named(path: &Path) -> bool {
+    RawLayout::default().completed(path).dims.is_some()
+}
+
+pub(crate) fn open(path: &Path, given: &RawLayout) -> Result<Variable> {
+    let (layout, length) = (given.completed(path), files::length(path)?);
+    let (Some(dims), Some(dtype), Some(needed)) = (layout.dims, layout.dtype, layout.file_bytes()) else {
+        let (what, flag) = if layout.dims.is_none() { ("sizes", "--dims X,Y,Z") } else { ("type", "--dtype") };
+        refuse!("its name does not give the {what} of its samples. Give {flag}.");
+    };
+    let (shape, skip) = (Shape::interleaved(1, dims.map(u64::from), 1), layout.skip.unwrap_or(0));
+    let encoding = if needed == u128::from(length) { Encoding::default() } else { Start::of(path)?.encoding };
+    // A longer file is refused too: a wrong size or type would otherwise give a plausible, wrong volume.
+    if encoding.is_raw() && needed != u128::from(length) {
+        let skipped = if skip > 0 { format!(" after {} skipped", grouped(skip)) } else { String::new() };
+        let (has, needs) = (grouped(length), grouped(needed));
+        refuse!("it has {has} bytes, but {shape} {dtype}{skipped} needs {needs}. Check --dims, --dtype and --skip.");
+    }
+    let framing = Framing { encoding, skip_bytes: skip, is_exact: true, ..Framing::default() };
+    variable_in(Stream::new(vec![path.into()], framing, &shape, dtype)?, &shape, dtype, layout.big_endian == Some(true))
+}

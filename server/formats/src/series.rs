@@ -1,0 +1,149 @@
+//! From the paths that a user gave to the steps of one store.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use isostream_store::input::Source;
+use isostream_store::{Store, StoreError};
+
+use crate::detect::{self, Format, Start};
+use crate::fault::{Result, within};
+use crate::fields::{Fields, common_type};
+use crate::variable::{Contents, Remark};
+use crate::{Options, bov, files, metaimage, mrc, nifti, npy, nrrd, raw, vtk};
+
+/// Opens files or folders, and returns their sources in the order of their steps. It reads headers, and no samples.
+///
+/// Loose DICOM files form one series, and TIFF files of one page form one stack. Any other path is a step, or several.
+pub fn open(paths: &[PathBuf], options: &Options) -> Result<Vec<Box<dyn Source>>, StoreError> {
+    let mut paths = paths.to_vec();
+    files::sort(&mut paths);
+    let first = paths.first().ok_or_else(|| StoreError::Request("there is no input".into()))?;
+    let (mut sources, mut said) = (Vec::new(), HashSet::new());
+    let mut add = |contents: Contents| {
+        let (path, mut remarks) = (contents.path.clone(), Vec::new());
+        sources.push(within(&path, || Fields::new(contents, options, &mut remarks))?);
+        // The files of a series would all say the same.
+        remarks.into_iter().filter(|remark| said.insert(remark.clone())).for_each(|remark| say(&path, &remark));
+        Ok(())
+    };
+    read_all(&paths, options, &mut add).map_err(|fault| fault.naming(first))?;
+    agree_on_types(&mut sources);
+    drop_repeated_times(&mut sources);
+    Ok(sources.into_iter().map(|source| Box::new(source) as _).collect())
+}
+
+fn say(path: &Path, remark: &Remark) {
+    let path = path.to_string_lossy().replace(char::is_control, "?");
+    match remark {
+        Remark::Note(text) => tracing::info!("{path}: {}", text.replace(char::is_control, "?")),
+        Remark::Warning(text) => tracing::warn!("{path}: {}", text.replace(char::is_control, "?")),
+    }
+}
+
+fn read_all(paths: &[PathBuf], options: &Options, add: &mut dyn FnMut(Contents) -> Result<()>) -> Result<()> {
+    let formats = paths.iter().map(|path| within(path, || identify(path, options))).collect::<Result<Vec<_>>>()?;
+    let is_loose =
+        |format| formats.iter().all(|&known| known == Some(format)) && paths.iter().all(|path| path.is_file());
+    if let Some(format) = [Format::Dicom, Format::Tiff].into_iter().find(|&format| is_loose(format)) {
+        return read_slices(&paths[0], paths, format, options)?.into_iter().try_for_each(add);
+    }
+    for (path, format) in paths.iter().zip(formats) {
+        within(path, || read(path, format, options))?.into_iter().try_for_each(&mut *add)?;
+    }
+    Ok(())
+}
+
+/// The format of an input, or none for raw samples.
+fn identify(path: &Path, options: &Options) -> Result<Option<Format>> {
+    let format = if Store::is_at(path) {
+        refuse!("it is a store already. View or serve it as it is.");
+    } else if path.is_dir() {
+        let cause = "it is a folder, but not of DICOM, TIFF or Zarr. Name the volume files in it.";
+        detect::folder_format(path).ok_or(cause)?
+    } else if raw::is_certain(path, &options.raw) {
+        return Ok(None);
+    } else if detect::ZARR_FILES.contains(&files::name_of(path).as_str()) {
+        Format::Zarr
+    } else {
+        let start = Start::of(path)?;
+        match start.format() {
+            _ if nifti::header_of(path).is_some() => Format::Nifti,
+            Some(format @ (Format::Nifti | Format::Mrc | Format::Npy)) => format,
+            Some(_) if !start.encoding.is_raw() => {
+                refuse!("the whole file is packed with {}. Unpack it first.", start.encoding.name)
+            }
+            Some(format) => format,
+            None if raw::is_named(path) => return Ok(None),
+            None => return Err(detect::unknown(path, &start).into()),
+        }
+    };
+    if options.raw.is_given() {
+        refuse!("it states its own layout. Leave out --dims, --dtype, --endian and --skip, which are for raw files.");
+    } else if options.series.is_some() && format != Format::Dicom {
+        refuse!("it is not DICOM, so it has no series. Choose an array with --field.");
+    }
+    Ok(Some(format))
+}
+
+fn read(path: &Path, format: Option<Format>, options: &Options) -> Result<Vec<Contents>> {
+    let lone = |variable| Contents::of(path, vec![variable]);
+    Ok(vec![match format {
+        None => lone(raw::open(path, &options.raw)?),
+        Some(Format::Bov) => lone(bov::open(path)?),
+        Some(Format::MetaImage) => lone(metaimage::open(path)?),
+        Some(Format::Mrc) => lone(mrc::open(path)?),
+        Some(Format::Nifti) => lone(nifti::open(path)?),
+        Some(Format::Npy) => lone(npy::open(path)?),
+        Some(Format::Nrrd) => lone(nrrd::open(path)?),
+        Some(Format::VtkLegacy) => vtk::open_legacy(path)?,
+        Some(Format::VtkSeries) => return vtk::open_series(path),
+        Some(Format::VtkXml) => return vtk::open_xml(path),
+        #[cfg(feature = "hdf5")]
+        Some(Format::Hdf5) => crate::hdf5::open(path)?,
+        #[cfg(feature = "hdf5")]
+        Some(Format::NetCdf) => crate::netcdf::open(path)?,
+        #[cfg(feature = "zarr")]
+        Some(Format::Zarr) => crate::zarr::open(path)?,
+        Some(format) if path.is_dir() => return read_slices(path, &detect::slices_in(path, format), format, options),
+        Some(format) => return read_slices(path, &[path.into()], format, options),
+    }])
+}
+
+/// Reads `files` together as the input called `path`.
+#[cfg_attr(not(all(feature = "dicom", feature = "tiff")), allow(unused_variables))]
+fn read_slices(path: &Path, files: &[PathBuf], format: Format, options: &Options) -> Result<Vec<Contents>> {
+    match format {
+        #[cfg(feature = "dicom")]
+        Format::Dicom => Ok(vec![crate::dicom::open(path, files, options.series.as_deref())?]),
+        #[cfg(feature = "tiff")]
+        Format::Tiff => crate::tiff::open(path, files),
+        _ => refuse!("this build has no reader for {format:?}. Build Isostream with the feature `readers`."),
+    }
+}
+
+/// Gives each field the one type that holds it at all steps, as files that are scaled one by one can differ.
+fn agree_on_types(sources: &mut [Fields]) {
+    for field in sources.first().map(|first| first.description.fields.clone()).unwrap_or_default() {
+        let number = |source: &Fields| match &source.description.fields[..] {
+            [_] => Some(0),
+            fields => fields.iter().position(|other| other.name == field.name),
+        };
+        let mut types = sources.iter().filter_map(|source| Some(source.description.fields[number(source)?].dtype));
+        if let Some(dtype) = types.try_fold(field.dtype, common_type) {
+            for source in &mut *sources {
+                number(source).into_iter().for_each(|number| source.widen(number, dtype));
+            }
+        }
+    }
+}
+
+/// A store orders steps by time, which would shuffle files that each count their several times from the same start.
+fn drop_repeated_times(sources: &mut [Fields]) {
+    let (mut seen, has_runs) = (HashSet::new(), sources.iter().any(|source| source.description.times.len() > 1));
+    let mut firsts = sources.iter().filter_map(|source| source.description.times[0]);
+    if has_runs && !firsts.all(|time| seen.insert(time.to_bits())) {
+        tracing::warn!("the inputs count their times from the same start, so the times are left out");
+        sources.iter_mut().for_each(|source| source.description.times.fill(None));
+    }
+}

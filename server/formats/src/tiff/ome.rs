@@ -1,0 +1,132 @@
+//! OME-TIFF, whose description is XML that says which page of which file each plane is.
+
+use std::path::{Path, PathBuf};
+
+use glam::DVec3;
+
+use super::pages::{Form, Pages, Survey};
+use super::stack::{self, Address};
+use crate::fault::{Result, quoted, within};
+use crate::files::{self, MOST_FILES};
+use crate::header::Text;
+use crate::header::xml::Element;
+use crate::layout::{Role, Shape};
+use crate::placement::{aligned, common_unit};
+use crate::variable::{Contents, Place, Standing, Variable};
+
+pub(super) fn describes(survey: &Survey) -> bool {
+    survey.description.trim_start().starts_with('<') && survey.description.contains("OME")
+}
+
+pub(super) fn open(path: &Path, survey: &Survey) -> Result<Contents> {
+    let mut root = Element::of(&survey.description)?;
+    // A set of files may keep its description in one of them, or in a file of its own.
+    if let Some(name) = root.child("BinaryOnly").and_then(|pointer| pointer.get("MetadataFile")) {
+        let other = files::beside(path, name)?;
+        root = within(&other, || match Pages::survey(&other) {
+            Ok(survey) => Element::of(&survey.description),
+            Err(_) => Element::read(&mut Text::open(&other)?, ""),
+        })?;
+    }
+    let images: Vec<&Element> = root.all("Image").filter_map(|image| image.child("Pixels")).collect();
+    let mut set = FileSet { first: path, uuid: root.get("UUID"), files: vec![(path.into(), survey.pages.clone())] };
+    let mut contents = Contents::of(path, Vec::new());
+    for (number, pixels) in images.iter().enumerate().take(crate::labelled::MOST_ARRAYS) {
+        // The images of one file are apart in the specimen, so only the first is read unasked.
+        let standing = if number == 0 { Standing::Main } else { Standing::Spare };
+        let name = if images.len() > 1 { format!("image{number}") } else { String::new() };
+        contents.add(&name, image(pixels, &mut set).map(|variable| Variable { standing, ..variable }));
+    }
+    Ok(contents)
+}
+
+/// The files that have been looked at, each with its pages.
+struct FileSet<'a> {
+    first: &'a Path,
+    uuid: Option<&'a str>,
+    files: Vec<(PathBuf, Vec<(usize, Form)>)>,
+}
+
+impl FileSet<'_> {
+    /// The number of the file that a `TiffData` names.
+    fn number(&mut self, data: &Element, is_alone: bool) -> Result<usize> {
+        let Some(name) = data.child("UUID").and_then(|uuid| uuid.get("FileName")) else { return Ok(0) };
+        // A lone file that was renamed still has its old name inside.
+        let path = match files::beside(self.first, name) {
+            _ if is_alone && self.uuid.is_some() => return Ok(0),
+            Err(_) if is_alone => return Ok(0),
+            found => found?,
+        };
+        if let Some(number) = self.files.iter().rposition(|known| known.0 == path) {
+            return Ok(number);
+        }
+        self.files.push((path.clone(), within(&path, || Pages::survey(&path))?.pages));
+        Ok(self.files.len() - 1)
+    }
+}
+
+fn image(pixels: &Element, set: &mut FileSet) -> Result<Variable> {
+    let channels: Vec<&Element> = pixels.all("Channel").collect();
+    let samples = channels.first().map_or(Ok(None), |channel| channel.count("SamplesPerPixel"))?.unwrap_or(1).max(1);
+    let order = pixels.require("DimensionOrder")?;
+    if !matches!(order, "XYZCT" | "XYZTC" | "XYCZT" | "XYCTZ" | "XYTZC" | "XYTCZ") {
+        refuse!("its DimensionOrder is {}, which OME does not have", quoted(order));
+    }
+    let axis = |letter: char| {
+        let size = pixels.count(&format!("Size{letter}"))?.unwrap_or(1);
+        Ok(match letter {
+            'Z' => (Role::Z, size),
+            'T' => (Role::Step, size),
+            _ => (Role::Component, size / samples),
+        })
+    };
+    let axes = Shape(order[2..].chars().map(axis).collect::<Result<_>>()?);
+    Variable::check(&axes)?;
+    let (pages, form) = locate(pixels, &axes, set)?;
+    let files = set.files.iter().map(|file| file.0.clone()).collect();
+    let mut variable = stack::variable(files, pages, form, &axes.0, form.coding()?)?;
+    variable.name_components(&channels.iter().filter_map(|channel| channel.get("Name")).collect::<Vec<_>>());
+
+    let [x, y, z] = ["X", "Y", "Z"].map(|axis| pixels.number(&format!("PhysicalSize{axis}")));
+    let spacing = [x?, y?, z?].map(|step| step.filter(|&step| step > 0.0));
+    let units =
+        ["X", "Y", "Z"].map(|axis| spacing[0].map(|_| pixels.get(&format!("PhysicalSize{axis}Unit")).unwrap_or("µm")));
+    let (unit, factors) = common_unit(units);
+    variable.place(aligned(DVec3::from(spacing.map(|step| step.unwrap_or(1.0))) * factors, DVec3::ZERO));
+    variable.length_unit = unit;
+    if spacing.contains(&None) {
+        variable.note(super::NO_SPACING);
+    }
+    variable.time(0.0, pixels.number("TimeIncrement")?.unwrap_or(0.0));
+    Ok(variable)
+}
+
+/// The page of each plane, in the order of `axes`, and the form that they share.
+fn locate(pixels: &Element, axes: &Shape, set: &mut FileSet) -> Result<(Vec<Address>, Form)> {
+    let count = axes.0.iter().map(|axis| axis.1).product::<u64>();
+    if count > MOST_FILES {
+        refuse!("it has {count} planes, but the limit is {MOST_FILES}");
+    }
+    let (mut found, mut form, mut placed) = (vec![None; count as usize], None, 0);
+    let names = || pixels.all("TiffData").filter_map(|data| data.child("UUID")?.get("FileName"));
+    let (first_name, whole) = (names().next(), Element::default());
+    let is_alone = names().all(|name| Some(name) == first_name);
+    for data in pixels.all("TiffData").chain(pixels.child("TiffData").is_none().then_some(&whole)) {
+        let (file, first_page) = (set.number(data, is_alone)?, data.count("IFD")?);
+        let [plane, step, component] =
+            ["FirstZ", "FirstT", "FirstC"].map(|name| data.count(name).map(Option::unwrap_or_default));
+        let first = axes.offset(Place { plane: plane?.min(count), step: step?, component: component? });
+        let planes = data.count("PlaneCount")?.unwrap_or(if first_page.is_some() { 1 } else { count });
+        let pages = &set.files[file].1;
+        let pages = &pages[pages.partition_point(|page| (page.0 as u64) < first_page.unwrap_or(0))..];
+        for (slot, &(page, own)) in found.iter_mut().skip(first as usize).zip(pages).take(planes as usize) {
+            (*slot, placed) = (Some((file, page)), placed + 1);
+            if *form.get_or_insert(own) != own || placed > 2 * count {
+                refuse!("its planes differ in their size or type, or are listed more than once");
+            }
+        }
+    }
+    let present = found.iter().flatten().count();
+    let lacking = || format!("its description needs {count} planes, but it has {present}. It may be cut short.");
+    Ok(found.into_iter().collect::<Option<_>>().zip(form).ok_or_else(lacking)?)
+}

@@ -1,0 +1,305 @@
+//! The pages of one TIFF file, decoded to the numbers that they store.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use isostream_store::grouped;
+use tiff::decoder::{Decoder, Limits};
+use tiff::tags::{ByteOrder, Tag};
+
+use crate::fault::Result;
+use crate::fields::Coding;
+use crate::files::{self, MOST_FILES};
+use crate::guard::{guarded, unreadable};
+use crate::header::{Record, text};
+use crate::layout::chunked::MOST_CHUNK_BYTES;
+
+const FORMAT: &str = "TIFF";
+const BLACK_IS_ZERO: u16 = 1;
+const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
+
+/// The form of a page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Form {
+    pub columns: u64,
+    pub rows: u64,
+    /// Numbers in a pixel.
+    pub samples: u64,
+    pub bits: u64,
+    /// `u`, `i` or `f`.
+    pub kind: char,
+    pub is_colour: bool,
+    pub is_planar: bool,
+}
+
+impl Form {
+    pub fn coding(self) -> Result<Coding> {
+        let bytes = if self.bits.is_power_of_two() && (self.bits >= 8 || self.samples == 1) {
+            self.bits.div_ceil(8)
+        } else {
+            0
+        };
+        Ok(Coding::of_kind(self.kind, bytes)
+            .ok_or_else(|| format!("its samples have {} bits. Save it with 8, 16, 32 or 64.", self.bits))?)
+    }
+}
+
+impl std::fmt::Display for Form {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{}×{} pixels of {} {}{}", self.columns, self.rows, self.samples, self.kind, self.bits)
+    }
+}
+
+/// What a file says without its samples being read.
+pub(super) struct Survey {
+    /// The number and form of each page that is not a thumbnail or a mask. There is at least one.
+    pub pages: Vec<(usize, Form)>,
+    pub description: String,
+    /// Pixels in a unit along x and y.
+    pub resolution: [Option<f64>; 2],
+    /// Where the first page's samples start, if they are not compressed.
+    pub plain_start: Option<u64>,
+    pub big_endian: bool,
+}
+
+pub(super) struct Pages {
+    decoder: Decoder<Patched>,
+    /// The page that the decoder is ready to decode.
+    current: Option<usize>,
+}
+
+impl Pages {
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = Patched { file: files::open(path)?, position: 0, patch: None };
+        let mut limits = Limits::default();
+        (limits.ifd_value_size, limits.intermediate_buffer_size) =
+            (text::MOST_BYTES as usize, MOST_CHUNK_BYTES as usize);
+        limits.decoding_buffer_size = 64 << 20;
+        let decoder = guarded(FORMAT, || Decoder::new(file).map_err(unreadable(FORMAT)))?.with_limits(limits);
+        Ok(Self { decoder, current: None })
+    }
+
+    pub fn survey(path: &Path) -> Result<Survey> {
+        let (mut file, length) = (Self::open(path)?, files::length(path)?);
+        guarded(FORMAT, || {
+            let rational = |decoder: &mut Decoder<_>, tag| match decoder.find_tag(tag) {
+                Ok(Some(tiff::decoder::ifd::Value::Rational(a, b))) => {
+                    Some(f64::from(a) / f64::from(b)).filter(|r| r.is_normal())
+                }
+                _ => None,
+            };
+            let per_unit = [Tag::XResolution, Tag::YResolution].map(|tag| rational(&mut file.decoder, tag));
+            let is_plain = file.number(Tag::Compression, 1)? == 1;
+            let mut survey = Survey {
+                pages: Vec::new(),
+                description: file.description()?,
+                resolution: per_unit,
+                plain_start: file.numbers(Tag::StripOffsets)?.first().copied().filter(|_| is_plain),
+                big_endian: file.decoder.byte_order() == ByteOrder::BigEndian,
+            };
+            for number in 0..MOST_FILES as usize {
+                if file.number(Tag::NewSubfileType, 0)? & 0b101 == 0 {
+                    survey.pages.push((number, file.form(length)?));
+                }
+                // ImageJ needs only the first directory, and in a large file the others can be lost or wrong.
+                let is_imagej_run =
+                    survey.plain_start.is_some() && survey.description.starts_with("ImageJ=") && length >> 32 > 0;
+                if !file.decoder.more_images() || is_imagej_run {
+                    return if survey.pages.is_empty() { Err("it has only thumbnails".into()) } else { Ok(survey) };
+                }
+                file.decoder
+                    .next_image()
+                    .map_err(|cause| format!("its page {} is damaged or cut off ({cause})", number + 2))?;
+            }
+            refuse!("it has more than {} pages", grouped(MOST_FILES))
+        })
+    }
+
+    fn numbers(&mut self, tag: Tag) -> Result<Vec<u64>> {
+        Ok(self.decoder.find_tag_unsigned_vec(tag).map_err(unreadable(FORMAT))?.unwrap_or_default())
+    }
+
+    fn number(&mut self, tag: Tag, default: u64) -> Result<u64> {
+        Ok(self.numbers(tag)?.first().copied().unwrap_or(default))
+    }
+
+    /// The bytes of the description, as the library would refuse the Latin-1 of a "µm".
+    fn description(&mut self) -> Result<String> {
+        let mut directory = self.decoder.image_ifd();
+        let count = directory.find_entry(Tag::ImageDescription).map_or(0, |entry| entry.count());
+        let mut bytes = vec![0; count.min(text::MOST_BYTES) as usize];
+        directory.find_tag_bytes(Tag::ImageDescription, &mut bytes, 0).map_err(unreadable(FORMAT))?;
+        Ok(text::narrow(&bytes).trim_end_matches('\0').into())
+    }
+
+    /// The form of the current page, if a file of `length` bytes can hold it.
+    fn form(&mut self, length: u64) -> Result<Form> {
+        let ((columns, rows), photometric) =
+            (self.decoder.dimensions().map_err(unreadable(FORMAT))?, self.number(Tag::PhotometricInterpretation, 1)?);
+        if self.number(IMAGE_DEPTH, 1)? > 1 || photometric == 6 {
+            refuse!("its pages are YCbCr or have a depth. Save it as plain pages of grey or RGB.");
+        }
+        let form = Form {
+            columns: columns.into(),
+            rows: rows.into(),
+            samples: self.number(Tag::SamplesPerPixel, 1)?,
+            bits: self.number(Tag::BitsPerSample, 1)?,
+            kind: match self.number(Tag::SampleFormat, 1)? {
+                1 | 4 => 'u',
+                2 => 'i',
+                3 => 'f',
+                _ => refuse!("its samples are complex. Save it with real numbers."),
+            },
+            is_colour: photometric == 2,
+            is_planar: self.number(Tag::PlanarConfiguration, 1)? == 2,
+        };
+        let most_ratio: u128 = match self.number(Tag::Compression, 1)? {
+            1 => 1,
+            // LZW, both codes of Deflate, PackBits and Zstandard
+            5 | 8 | 32946 | 32773 | 50000 => 50_000,
+            code => refuse!(
+                "its compression has the code {code}. Save it plain, or with LZW, Deflate, PackBits or Zstandard."
+            ),
+        };
+        let [offsets, counts] = match self.numbers(Tag::StripOffsets)? {
+            offsets if offsets.is_empty() => [self.numbers(Tag::TileOffsets)?, self.numbers(Tag::TileByteCounts)?],
+            offsets => [offsets, self.numbers(Tag::StripByteCounts)?],
+        };
+        // A tile may be much larger than the image.
+        let (across, down) = self.decoder.chunk_dimensions();
+        let pixels = u128::from(columns.max(across)) * u128::from(rows);
+        let plain = pixels * u128::from(form.samples) * u128::from(form.bits) / 8;
+        let end = offsets
+            .iter()
+            .zip(&counts)
+            .map(|(&offset, &count)| u128::from(offset) + u128::from(count))
+            .max()
+            .unwrap_or(0);
+        let needs = (plain / most_ratio).max(if most_ratio == 1 { 0 } else { end });
+        if needs > length.into() || across == 0 || down == 0 {
+            refuse!(
+                "it has {} bytes, but a page of {form} needs {}. It is cut short.",
+                grouped(length),
+                grouped(needs)
+            );
+        }
+        Ok(form)
+    }
+
+    /// Makes `page` current, and has the library take it for plain grey. That would otherwise refuse a palette,
+    /// invert white-is-zero and drop extra samples.
+    fn turn_to(&mut self, page: usize) -> Result<()> {
+        self.decoder.seek_to_image(page).map_err(unreadable(FORMAT))?;
+        if self.number(Tag::PhotometricInterpretation, 1)? != u64::from(BLACK_IS_ZERO) {
+            let (directory, big_endian) =
+                (self.decoder.ifd_pointer().map_or(0, |at| at.0), self.decoder.byte_order() == ByteOrder::BigEndian);
+            self.decoder.inner().show_as_grey(directory, big_endian)?;
+            self.decoder.seek_to_image(page).map_err(unreadable(FORMAT))?;
+        }
+        self.current = Some(page);
+        Ok(())
+    }
+
+    /// Fills `out` with one sample of each pixel of `page`, which has `form`.
+    pub fn read(&mut self, page: usize, form: Form, sample: u64, out: &mut [u8]) -> Result<()> {
+        guarded(FORMAT, || {
+            if self.current != Some(page) {
+                self.turn_to(page)?;
+            }
+            let (across, down) = self.decoder.chunk_dimensions();
+            let [columns, rows, across, down] =
+                [form.columns, form.rows, across.into(), down.into()].map(|size| size as usize);
+            let (bits, width, per_row) = (form.bits as usize, form.bits.div_ceil(8) as usize, columns.div_ceil(across));
+            let count = per_row * rows.div_ceil(down);
+            let (first, pixel, skip) = if form.is_planar {
+                (sample as usize * count, width, 0)
+            } else {
+                (0, form.samples as usize * width, sample as usize * width)
+            };
+            let mut bytes = Vec::new();
+            for number in 0..count {
+                let (left, top) = (number % per_row * across, number / per_row * down);
+                let (wide, tall) = (across.min(columns - left), down.min(rows - top));
+                let row_bytes = if bits < 8 { (wide * bits).div_ceil(8) } else { wide * pixel };
+                // The library can take a later plane's last tile for a whole one.
+                bytes.resize(
+                    row_bytes * tall.max(self.decoder.chunk_data_dimensions((first + number) as u32).1 as usize),
+                    0,
+                );
+                self.decoder.read_chunk_bytes((first + number) as u32, &mut bytes).map_err(unreadable(FORMAT))?;
+                for (row, from) in bytes.chunks(row_bytes).take(tall).enumerate() {
+                    let to = &mut out[((top + row) * columns + left) * width..][..wide * width];
+                    if bits < 8 {
+                        to.iter_mut()
+                            .enumerate()
+                            .for_each(|(x, to)| *to = from[x * bits / 8] << (x * bits % 8) >> (8 - bits));
+                    } else if pixel == width {
+                        to.copy_from_slice(from);
+                    } else {
+                        to.chunks_mut(width)
+                            .zip(from.chunks(pixel))
+                            .for_each(|(to, from)| to.copy_from_slice(&from[skip..][..width]));
+                    }
+                }
+            }
+            Ok(())
+        })
+    }
+}
+
+/// A file in which two bytes read as others.
+struct Patched {
+    file: BufReader<File>,
+    position: u64,
+    patch: Option<(u64, [u8; 2])>,
+}
+
+impl Patched {
+    /// Patches the photometric interpretation in the directory at `directory`.
+    fn show_as_grey(&mut self, directory: u64, big_endian: bool) -> io::Result<()> {
+        let mut entry = [0; 20];
+        self.seek(SeekFrom::Start(2))?;
+        self.read_exact(&mut entry[..2])?;
+        // The widths of a directory's count and of an entry, and where an entry's value is, in BigTIFF and in TIFF.
+        let (count, length, value) = if entry[..2].contains(&43) { (8, 20, 12) } else { (2, 12, 8) };
+        self.seek(SeekFrom::Start(directory + count))?;
+        loop {
+            let start = self.position;
+            self.read_exact(&mut entry[..length])?;
+            if (Record { bytes: &entry, big_endian }).u16(0) == Tag::PhotometricInterpretation.to_u16() {
+                self.patch = Some((
+                    start + value,
+                    if big_endian { BLACK_IS_ZERO.to_be_bytes() } else { BLACK_IS_ZERO.to_le_bytes() },
+                ));
+                return Ok(());
+            }
+        }
+    }
+}
+
+impl Read for Patched {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(out)?;
+        for (at, byte) in self.patch.into_iter().flat_map(|(at, bytes)| (at..).zip(bytes)) {
+            if let Some(slot) = at.checked_sub(self.position).and_then(|within| out[..count].get_mut(within as usize)) {
+                *slot = byte;
+            }
+        }
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for Patched {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        // A relative seek keeps the buffer, and a directory's values are mostly near it.
+        self.position = match to {
+            SeekFrom::Start(to) if to >> 62 == 0 => {
+                self.file.seek_relative(to as i64 - self.position as i64).map(|()| to)?
+            }
+            _ => self.file.seek(to)?,
+        };
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,201 @@
+//! What every reader gives: the arrays of a file, each with its place in the world and a way to read it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use glam::DAffine3;
+use isostream_protocol::Grid;
+use isostream_store::{grouped, limits};
+
+use crate::fault::Result;
+use crate::fields::Coding;
+use crate::layout::{Role, Shape};
+use crate::placement::Uneven;
+
+/// Reads the numbers of one variable as they are stored.
+pub(crate) trait Planes: Send {
+    /// Fills `out` with whole z-planes of little-endian numbers, x fastest. Going forward is the fast way.
+    fn read(&mut self, at: Place, out: &mut [u8]) -> Result<()>;
+}
+
+/// The first plane to read.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Place {
+    pub step: u64,
+    pub component: u64,
+    pub plane: u64,
+}
+
+/// What a [`Planes`] may use.
+#[derive(Clone, Debug)]
+pub(crate) struct Allowance {
+    pub memory: u64,
+    pub scratch_folder: PathBuf,
+}
+
+impl Default for Allowance {
+    fn default() -> Self {
+        Self { memory: 64 << 20, scratch_folder: std::env::temp_dir() }
+    }
+}
+
+/// Opens a variable's files. Until then it holds none, so a series may have more files than a process can open.
+pub(crate) type Opener = Arc<dyn Fn(&Allowance) -> Result<Box<dyn Planes>> + Send + Sync>;
+
+/// Something that the user should know if a variable is read.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Remark {
+    Note(String),
+    Warning(String),
+}
+
+/// How readily a variable is read when the user names none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Standing {
+    /// Only if there is nothing else.
+    Spare,
+    /// If it shares the grid of a main one, or there is none.
+    Side,
+    Main,
+}
+
+/// One array of a file: a volume, with perhaps several steps and components.
+#[derive(Clone)]
+pub(crate) struct Variable {
+    /// What `--field` calls it. It is empty where a format has no names.
+    pub name: String,
+    /// Whether the names of its fields leave out its own.
+    pub is_anonymous: bool,
+    pub standing: Standing,
+    pub grid: Grid,
+    /// Where the samples really lie, if not on `grid`.
+    pub uneven: Option<Uneven>,
+    pub space: Option<&'static str>,
+    pub length_unit: Option<String>,
+    pub times: Vec<Option<f64>>,
+    /// The names of its components. A scalar has one.
+    pub components: Vec<String>,
+    pub has_magnitude: bool,
+    pub coding: Coding,
+    pub unit: Option<String>,
+    pub remarks: Vec<Remark>,
+    /// The files that hold its samples, if they are not the input itself.
+    pub files: Vec<PathBuf>,
+    pub open: Opener,
+}
+
+impl Variable {
+    /// A nameless variable with unit spacing, if `shape` is within the store's limits.
+    pub fn new(shape: &Shape, coding: impl Into<Coding>, open: Opener) -> Result<Self> {
+        let (steps, components) = (shape.size(Role::Step), shape.size(Role::Component));
+        Self::check(shape)?;
+        Ok(Self {
+            name: String::new(),
+            is_anonymous: false,
+            standing: Standing::Main,
+            grid: Grid::unit(shape.dims().map(|side| side as u32)),
+            uneven: None,
+            space: None,
+            length_unit: None,
+            times: vec![None; steps as usize],
+            components: (0..components).map(|number| format!("component{number}")).collect(),
+            has_magnitude: false,
+            coding: coding.into(),
+            unit: None,
+            remarks: Vec::new(),
+            files: Vec::new(),
+            open,
+        })
+    }
+
+    /// Refuses a shape that is empty, or past the store's limits.
+    pub fn check(shape: &Shape) -> Result<()> {
+        let sides = shape.dims().map(|side| (side, limits::AXIS_SAMPLES as usize, "samples on an axis"));
+        let others = [
+            (shape.size(Role::Step), limits::STEPS, "steps"),
+            (shape.size(Role::Component), limits::FIELDS, "components"),
+        ];
+        for (size, most, what) in sides.into_iter().chain(others) {
+            if size == 0 {
+                refuse!("one of its sizes is 0");
+            } else if size > most as u64 {
+                refuse!("it has {} {what}, but the limit is {}", grouped(size), grouped(most as u64));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn place(&mut self, world_from_index: DAffine3) {
+        self.grid = Grid::placed(self.grid.dims, world_from_index);
+    }
+
+    /// Gives its steps evenly spaced times.
+    pub fn time(&mut self, start: f64, interval: f64) {
+        if interval > 0.0 {
+            let time = |step: usize| Some(start + interval * step as f64).filter(|time| time.is_finite());
+            self.times = (0..self.times.len()).map(time).collect();
+        }
+    }
+
+    /// Names the components, if `names` has enough and they differ.
+    pub fn name_components(&mut self, names: &[impl AsRef<str>]) {
+        let names: Vec<&str> = names.iter().take(self.components.len()).map(AsRef::as_ref).collect();
+        let are_apart = names.iter().enumerate().all(|(i, name)| !name.is_empty() && !names[..i].contains(name));
+        if names.len() == self.components.len() && are_apart {
+            self.components = names.into_iter().map(String::from).collect();
+        }
+    }
+
+    /// Takes two or three components as those of a vector.
+    pub fn mark_vector(&mut self) {
+        self.name_components(&["x", "y", "z"]);
+        self.has_magnitude = matches!(self.components.len(), 2 | 3);
+    }
+
+    pub fn mark_complex(&mut self) {
+        self.name_components(&["real", "imaginary"]);
+        self.has_magnitude = self.components.len() == 2;
+    }
+
+    pub fn mark_colour(&mut self) {
+        self.name_components(&["r", "g", "b", "a"]);
+    }
+
+    pub fn note(&mut self, text: impl Into<String>) {
+        self.remarks.push(Remark::Note(text.into()));
+    }
+
+    pub fn warn(&mut self, text: impl Into<String>) {
+        self.remarks.push(Remark::Warning(text.into()));
+    }
+
+    pub fn note_cells(&mut self) {
+        self.note("its values are on cells, and become samples at the cells' centres");
+    }
+}
+
+/// What one input holds.
+#[derive(Default)]
+pub(crate) struct Contents {
+    /// The file or folder that messages name.
+    pub path: PathBuf,
+    pub variables: Vec<Variable>,
+    /// The arrays that cannot be read, by name, each with the cause.
+    pub unreadable: Vec<(String, String)>,
+    /// Its time in the series that lists it.
+    pub listed_time: Option<f64>,
+}
+
+impl Contents {
+    pub fn of(path: &Path, variables: Vec<Variable>) -> Self {
+        Self { path: path.into(), variables, ..Self::default() }
+    }
+
+    /// Adds an array, so that one bad array does not bar the others.
+    pub fn add(&mut self, name: &str, variable: Result<Variable>) {
+        match variable {
+            Ok(variable) => self.variables.push(Variable { name: name.into(), ..variable }),
+            Err(fault) => self.unreadable.push((name.into(), fault.into_cause())),
+        }
+    }
+}

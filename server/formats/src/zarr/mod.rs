@@ -1,0 +1,107 @@
+//! Zarr versions 2 and 3 in a folder: an array, a group of them, or an OME-Zarr image.
+
+mod node;
+mod ome;
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use isostream_store::grouped;
+
+use crate::detect::is_zarr;
+use crate::fault::Result;
+use crate::files;
+use crate::labelled::{Array, Catalogue, MOST_ARRAYS};
+use crate::variable::{Contents, Standing, Variable};
+use node::Node;
+use ome::Level;
+
+/// Chunks' sizes are summed up to this, which is enough for the largest array.
+const ENOUGH_BYTES: u64 = 1 << 32;
+
+pub(crate) fn open(path: &Path) -> Result<Contents> {
+    let root = if path.is_dir() { path.to_owned() } else { path.with_file_name(".") };
+    let nodes = find_nodes(&root)?;
+    let (mut contents, mut arrays, mut folders) = (Contents::of(path, Vec::new()), Vec::new(), Vec::new());
+    for (name, node) in nodes.iter().filter(|(_, node)| node.is_array()) {
+        match node.array(name) {
+            Ok(array) => {
+                arrays.push(array);
+                folders.push(&node.folder);
+            }
+            Err(fault) if node.rank() > 2 || name.is_empty() => contents.add(name, Err(fault)),
+            Err(_) => {}
+        }
+    }
+    // A user may name one level of an image, whose place is then given by the group above.
+    let whole = root.canonicalize()?;
+    let above = whole.parent().filter(|parent| is_zarr(parent)).and_then(|parent| Node::read(parent).ok());
+    let level = |name: &str| match name {
+        "" => Level::find(&above.as_ref()?.attributes, &files::name_of(&whole)),
+        _ => nodes.iter().filter(|(_, node)| !node.is_array()).find_map(|(group, node)| {
+            Level::find(
+                &node.attributes,
+                if group.is_empty() { name } else { name.strip_prefix(group)?.strip_prefix('/')? },
+            )
+        }),
+    };
+    let mut catalogue = Catalogue::new(&arrays, stored_bytes(&root));
+    for (array, folder) in arrays.iter().zip(folders).filter(|(array, _)| array.shape.len() > 1) {
+        let variable = variable(&mut catalogue, array, level(&array.name));
+        contents.add(&array.name, variable.map(|variable| Variable { files: vec![folder.clone()], ..variable }));
+    }
+    Ok(contents)
+}
+
+fn variable(catalogue: &mut Catalogue, array: &Array, level: Option<Level>) -> Result<Variable> {
+    let Some(level) = level else { return Ok(catalogue.variable(array, None)?.0) };
+    let (mut variable, shape) = catalogue.variable(array, Some(&level.kinds(array.shape.len())))?;
+    level.describe(&mut variable, &shape);
+    variable.is_anonymous = level.number == 0 && !array.name.contains('/');
+    variable.standing = match level.number {
+        0 if array.name.split('/').any(|part| part == "labels") => Standing::Side,
+        0 => Standing::Main,
+        _ => Standing::Spare,
+    };
+    Ok(variable)
+}
+
+/// The node at `root` and all below it, each with its path.
+fn find_nodes(root: &Path) -> Result<Vec<(String, Node)>> {
+    let (mut waiting, mut seen, mut nodes) = (vec![(String::new(), root.to_owned())], HashSet::new(), Vec::new());
+    while let Some((name, folder)) = waiting.pop() {
+        // Links can lead in circles.
+        if !seen.insert(folder.canonicalize()?) {
+            continue;
+        } else if nodes.len() == MOST_ARRAYS {
+            refuse!("it has more than {} groups and arrays. Open the folder of one.", grouped(MOST_ARRAYS as u64));
+        }
+        let node = Node::read(&folder)?;
+        if !node.is_array() {
+            let path = |child: &PathBuf| format!("{name}/{}", files::name_of(child)).trim_start_matches('/').to_owned();
+            waiting.extend(
+                files::children(&folder)?
+                    .into_iter()
+                    .rev()
+                    .filter(|child| is_zarr(child))
+                    .map(|child| (path(&child), child)),
+            );
+        }
+        nodes.push((name, node));
+    }
+    Ok(nodes)
+}
+
+/// The size of the files below `root`, as far as it matters.
+fn stored_bytes(root: &Path) -> u64 {
+    let (mut folders, mut bytes) = (vec![root.to_owned()], 0);
+    while let Some(folder) = folders.pop().filter(|_| bytes < ENOUGH_BYTES) {
+        for entry in folder.read_dir().into_iter().flatten().flatten() {
+            match entry.file_type() {
+                Ok(kind) if kind.is_dir() => folders.push(entry.path()),
+                _ => bytes += entry.path().metadata().map_or(0, |file| file.len()),
+            }
+        }
+    }
+    bytes
+}
