@@ -36,6 +36,7 @@ pub fn open(paths: &[PathBuf], options: &Options) -> Result<Vec<Box<dyn Source>>
 fn say(path: &Path, remark: &Remark) {
     let path = path.to_string_lossy().replace(char::is_control, "?");
     match remark {
+        Remark::NoSpacing => tracing::info!("{path}: it does not state every spacing. Give them with --spacing."),
         Remark::Note(text) => tracing::info!("{path}: {}", text.replace(char::is_control, "?")),
         Remark::Warning(text) => tracing::warn!("{path}: {}", text.replace(char::is_control, "?")),
     }

@@ -46,6 +46,8 @@ pub(crate) type Opener = Arc<dyn Fn(&Allowance) -> Result<Box<dyn Planes>> + Sen
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Remark {
     Note(String),
+    /// The file does not state its spacing along every axis.
+    NoSpacing,
     Warning(String),
 }
 

@@ -64,7 +64,7 @@ proptest! {
 fn slabs_larger_than_the_memory_budget_go_through_scratch_files() {
     let dims = [1100, 1000, 35];
     let bytes: Vec<u8> = positions(dims).map(|at| (at.x / 90 + at.y / 70 + at.z) as u8).collect();
-    let layout = RawLayout { dims, dtype: SampleType::U8, big_endian: false, skip: 0, spacing: [1.0; 3] };
+    let layout = RawLayout { dims: Some(dims), dtype: Some(SampleType::U8), ..RawLayout::default() };
     assert!(round_trip(&bytes, &layout, 32 << 20) == bytes);
 }
 
@@ -72,7 +72,7 @@ fn slabs_larger_than_the_memory_budget_go_through_scratch_files() {
 fn the_longest_axis_that_a_store_allows_works() {
     for dims in [[65_536, 2, 2], [2, 2, 16_385]] {
         let bytes: Vec<u8> = positions(dims).map(|at| (hash(1, at) >> 60) as u8).collect();
-        let layout = RawLayout { dims, dtype: SampleType::U8, big_endian: false, skip: 0, spacing: [1.0; 3] };
+        let layout = RawLayout { dims: Some(dims), dtype: Some(SampleType::U8), ..RawLayout::default() };
         assert!(round_trip(&bytes, &layout, 1 << 30) == bytes);
     }
 }

@@ -85,6 +85,8 @@ pub(super) enum Pixels {
 
 pub(super) struct File {
     pub syntax: String,
+    /// The UID of the kind of object that it is.
+    pub class: Option<String>,
     pub big_endian: bool,
     pub elements: Elements,
     pub pixels: Option<Pixels>,
@@ -122,7 +124,8 @@ impl File {
             }
             None => None,
         };
-        Ok(Self { syntax, big_endian: walker.big_endian, elements, pixels })
+        let class = meta.text(tags::MEDIA_STORAGE_SOP_CLASS_UID).or_else(|| elements.text(tags::SOP_CLASS_UID));
+        Ok(Self { syntax, class, big_endian: walker.big_endian, elements, pixels })
     }
 }
 

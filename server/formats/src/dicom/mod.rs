@@ -13,6 +13,7 @@ use rayon::prelude::*;
 
 use crate::fault::{Fault, Result, listed, quoted, within};
 use crate::variable::Contents;
+use elements::File;
 use slice::{Image, Slice};
 
 /// More than this in one series are no stacks, but views from many sides.
@@ -40,8 +41,7 @@ impl Stack {
 
 /// Reads the series called `wanted` among `files`, or the only one, as the input called `path`.
 pub(crate) fn open(path: &Path, files: &[PathBuf], wanted: Option<&str>) -> Result<Contents> {
-    let images: Vec<Result<_>> = files.par_iter().map(|file| within(file, || Image::read(file))).collect();
-    let mut stacks = stacks(images.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?)?;
+    let mut stacks = stacks(images(files)?)?;
     let all = listed(stacks.iter().map(Stack::summary));
     if let Some(wanted) = wanted {
         stacks.retain(|stack| {
@@ -64,6 +64,19 @@ pub(crate) fn open(path: &Path, files: &[PathBuf], wanted: Option<&str>) -> Resu
         }
         (None, _) => refuse!("it holds DICOM, but no image. For a DICOMDIR, name the folder that it is in."),
     }
+}
+
+/// The images among `files`. One without pixels is cut short if others of its class have them.
+fn images(files: &[PathBuf]) -> Result<Vec<Image>> {
+    let read = |path: &PathBuf| within(path, || File::read(path).map(|file| (Image::of(path, &file), file.class)));
+    let all = files.par_iter().map(read).collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>>>()?;
+    let classes: HashSet<_> = all.iter().filter(|(image, _)| image.is_some()).map(|(_, class)| class).collect();
+    if let Some(cut) =
+        all.iter().position(|(image, class)| image.is_none() && (class.is_none() || classes.contains(class)))
+    {
+        return within(&files[cut], || refuse!("it ends before its pixels, so it is cut short. Copy it again."));
+    }
+    Ok(all.into_iter().filter_map(|(image, _)| image).collect())
 }
 
 fn stacks(mut images: Vec<Image>) -> Result<Vec<Stack>> {

@@ -10,7 +10,7 @@ use isostream_store::Scaling;
 
 use super::elements::{Elements, File};
 use super::pixels::Frames;
-use crate::fault::Result;
+use crate::fault::{Result, quoted, within};
 
 /// One file that has an image.
 pub(super) struct Image {
@@ -42,24 +42,18 @@ pub(super) struct Slice {
 }
 
 impl Image {
-    /// None for a file of another kind, such as a directory or a report.
-    pub fn read(path: &Path) -> Result<Option<Self>> {
-        let file = File::read(path)?;
+    /// None for a file without pixels, such as a directory or a report.
+    pub fn of(path: &Path, file: &File) -> Option<Self> {
         let text = |tag| file.elements.text(tag).unwrap_or_default();
-        let slices = match &file.pixels {
-            Some(pixels) => crate::fault::within(path, || slices(&file.elements, Frames::of(path, &file, pixels)?)),
-            None if file.elements.unsigned(tags::ROWS).is_some() && text(tags::MODALITY) != "RTDOSE" => {
-                refuse!("it ends before its pixels, so it is cut short. Copy it again.")
-            }
-            None => return Ok(None),
-        };
-        Ok(Some(Self {
+        let pixels = file.pixels.as_ref()?;
+        let slices = within(path, || slices(&file.elements, Frames::of(path, file, pixels)?));
+        Some(Self {
             series_uid: text(tags::SERIES_INSTANCE_UID),
             series_number: text(tags::SERIES_NUMBER),
             description: file.elements.text(tags::SERIES_DESCRIPTION).unwrap_or_else(|| text(tags::MODALITY)),
             instance_uid: file.elements.text(tags::SOP_INSTANCE_UID),
             slices,
-        }))
+        })
     }
 }
 
@@ -84,7 +78,7 @@ fn slices(top: &Elements, frames: Frames) -> Result<Vec<Slice>> {
             Some(holder) => match holder.numbers(tag).filter(|numbers| numbers.len() >= count) {
                 None => refuse!(
                     "its element {tag} is {}, but needs {count} numbers",
-                    crate::fault::quoted(&holder.text(tag).unwrap_or_default())
+                    quoted(&holder.text(tag).unwrap_or_default())
                 ),
                 valid => Ok(valid),
             },

@@ -47,6 +47,8 @@ impl Fields {
         chosen.dedup_by(|a, b| std::ptr::eq(*a, *b));
         remarks.extend(chosen.iter().flat_map(|variable| variable.remarks.clone()));
 
+        remarks.retain(|remark| *remark != Remark::NoSpacing || options.spacing.is_none());
+
         let first = chosen[0];
         let resampler = resampler(first, options, remarks)?;
         let grid = respaced(resampler.as_ref().map_or(first.grid, Resampler::grid), options.spacing);

@@ -8,6 +8,8 @@ use crate::layout::chunked::MOST_CHUNK_BYTES;
 use crate::layout::encoding::invalid;
 
 const BZIP2: u16 = 307;
+#[cfg(feature = "zarr")]
+const BLOSC: u16 = 32001;
 const LZF: u16 = 32000;
 const ZSTD: u16 = 32015;
 
@@ -16,7 +18,18 @@ pub(super) fn registry() -> FilterRegistry {
     registry.register(BZIP2, Box::new(|_, bytes, _| Ok(unpack(bzip2::bufread::BzDecoder::new(bytes))?)));
     registry.register(LZF, Box::new(|_, bytes, _| Ok(lzf(bytes).ok_or_else(|| invalid("its LZF data is damaged"))?)));
     registry.register(ZSTD, Box::new(|_, bytes, _| Ok(unpack(zstd::Decoder::with_buffer(bytes)?)?)));
+    #[cfg(feature = "zarr")]
     registry
+        .register(BLOSC, Box::new(|_, bytes, _| Ok(blosc(bytes).ok_or_else(|| invalid("its Blosc data is damaged"))?)));
+    registry
+}
+
+/// Zarr's library brings the codec.
+#[cfg(feature = "zarr")]
+fn blosc(bytes: &[u8]) -> Option<Vec<u8>> {
+    use zarrs::array::codec::bytes_to_bytes::blosc::{blosc_decompress_bytes, blosc_validate};
+    let length = blosc_validate(bytes).filter(|&length| length as u64 <= MOST_CHUNK_BYTES)?;
+    blosc_decompress_bytes(bytes, length, 1).ok()
 }
 
 fn unpack(decoder: impl Read) -> io::Result<Vec<u8>> {

@@ -53,11 +53,21 @@ pub(crate) fn open(path: &Path) -> Result<Contents> {
         let names: HashMap<u64, &str> =
             datasets.iter().map(|(name, dataset)| (dataset.address(), name.as_str())).collect();
         let is_netcdf = datasets.iter().any(|(_, dataset)| dataset.attribute("_Netcdf4Dimid").is_ok());
+        let labels: Vec<Vec<String>> = datasets.iter().map(|(_, dataset)| dimensions(dataset, &names)).collect();
+        // An unlimited dimension of NetCDF is as long as its longest variable, and the others are filled up.
+        let mut lengths: HashMap<&str, u64> = HashMap::new();
+        for ((_, dataset), labels) in datasets.iter().zip(&labels).filter(|_| is_netcdf) {
+            for (label, &size) in labels.iter().zip(dataset.shape()).filter(|(label, _)| !label.is_empty()) {
+                lengths.entry(label).and_modify(|length| *length = size.max(*length)).or_insert(size);
+            }
+        }
         let mut arrays = Vec::new();
-        for (name, dataset) in &datasets {
-            match array(path, name, dataset) {
+        for ((name, dataset), labels) in datasets.iter().zip(&labels) {
+            let shape =
+                labels.iter().zip(dataset.shape()).map(|(label, size)| *lengths.get(label.as_str()).unwrap_or(size));
+            match array(path, name, dataset, shape.collect()) {
                 Ok(array) if array.attributes.text("NAME").is_some_and(|name| name.starts_with(BARE_DIMENSION)) => {}
-                Ok(array) => arrays.push(Array { dimensions: dimensions(dataset, &names), is_netcdf, ..array }),
+                Ok(array) => arrays.push(Array { dimensions: labels.clone(), is_netcdf, ..array }),
                 Err(fault) if dataset.ndim() > 2 => left_out.push((name.clone(), fault.into_cause())),
                 Err(_) => {}
             }
@@ -148,18 +158,24 @@ fn dimensions(dataset: &Dataset, names: &HashMap<u64, &str>) -> Vec<String> {
     (0..dataset.ndim()).map(|axis| scale(axis).or_else(|| labels.get(axis).cloned()).unwrap_or_default()).collect()
 }
 
-fn array(path: &Path, name: &str, dataset: &Dataset) -> Result<Array> {
+fn array(path: &Path, name: &str, dataset: &Dataset, shape: Vec<u64>) -> Result<Array> {
     let (coding, big_endian) =
         element(dataset.dtype()).ok_or("its type is not a plain number. Save one member of it alone.")?;
     let (path, inner, width) = (path.to_owned(), name.to_owned(), coding.stored.bytes());
+    let padded = shape.clone();
     let open = move || {
-        let dataset = guarded(FORMAT, || open_file(&path)?.dataset(&inner).map_err(unreadable(FORMAT)))?;
+        let dataset = guarded(FORMAT, || {
+            open_file(&path)?
+                .dataset(&inner)
+                .and_then(|dataset| dataset.with_padded_shape(&padded))
+                .map_err(unreadable(FORMAT))
+        })?;
         Ok(Box::new(Slices { dataset, width, big_endian }) as Box<dyn Boxes>)
     };
     let chunk = dataset.chunks().unwrap_or_default();
     Ok(Array {
         name: name.into(),
-        shape: dataset.shape().into(),
+        shape,
         chunk: (0..dataset.ndim()).map(|axis| chunk.get(axis).map_or(1, |&size| size.into())).collect(),
         dimensions: Vec::new(),
         coding,

@@ -21,7 +21,7 @@ impl Header {
     /// Leaves `text` at the first attached sample.
     pub fn read(text: &mut Text) -> Result<Self> {
         check_magic(&text.filled_line()?.unwrap_or_default())?;
-        let mut header = Self::default();
+        let (mut header, mut is_past_blank) = (Self::default(), false);
         while let Some(line) = text.line()? {
             if line.is_empty() {
                 // A blank line ends a header only if samples follow. In a detached one it would hide the later fields.
@@ -33,8 +33,11 @@ impl Header {
                 }
                 // Looking ahead costs as much as reading.
                 text.spend(rest.len())?;
+                is_past_blank = true;
             } else if header.lists_files() {
                 header.listed_files.push(line);
+            } else if is_past_blank && !line.starts_with('#') && !line.contains(':') {
+                break;
             } else if let Some((key, value)) = line.split_once(":=").filter(|(key, _)| !key.contains(": ")) {
                 header.pairs.insert(squeezed(key), value.trim().into());
             } else {

@@ -2,6 +2,7 @@
 
 mod ome;
 mod pages;
+mod patched;
 mod stack;
 
 use std::collections::HashSet;
@@ -16,10 +17,8 @@ use crate::header::Keys;
 use crate::labelled::axes::{self, Axis, Kind};
 use crate::layout::{Framing, Role, Shape, Stream, variable_in};
 use crate::placement::{aligned, common_unit};
-use crate::variable::{Contents, Variable};
+use crate::variable::{Contents, Remark, Variable};
 use pages::{Pages, Survey};
-
-const NO_SPACING: &str = "it does not state the spacing along every axis. Give it with --spacing.";
 
 /// Reads `files` as the input called `path`. Those of one page each are the slices of a volume, and others are steps.
 pub(crate) fn open(path: &Path, files: &[PathBuf]) -> Result<Vec<Contents>> {
@@ -139,7 +138,7 @@ fn imagej_axes(keys: &Keys, survey: &Survey) -> Result<Vec<(Role, u64)>> {
 }
 
 /// The axes of the pages, from the shape of the array that tifffile was given.
-fn tifffile_axes(described: &Value, survey: &Survey) -> Option<(Vec<(Role, u64)>, Option<crate::variable::Remark>)> {
+fn tifffile_axes(described: &Value, survey: &Survey) -> Option<(Vec<(Role, u64)>, Option<Remark>)> {
     let (form, letters) = (survey.pages[0].1, described["axes"].as_str().unwrap_or_default().as_bytes());
     let sizes: Vec<u64> = described["shape"].as_array()?.iter().map(Value::as_u64).collect::<Option<_>>()?;
     let in_page = form.columns * form.rows * form.samples;
@@ -160,7 +159,7 @@ fn place(variable: &mut Variable, survey: &Survey, imagej: &Keys) -> Result<()> 
     let unit = imagej.get("unit").filter(|unit| !unit.starts_with("pixel"));
     let depth = imagej.number("spacing")?.map(f64::abs).filter(|step| step.is_normal());
     if unit.is_none() && depth.is_none() {
-        variable.note(NO_SPACING);
+        variable.remarks.push(Remark::NoSpacing);
         return Ok(());
     }
     let [x, y] = survey.resolution.map(|per_unit| per_unit.map_or(1.0, f64::recip));

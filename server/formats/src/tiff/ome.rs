@@ -12,7 +12,7 @@ use crate::header::Text;
 use crate::header::xml::Element;
 use crate::layout::{Role, Shape};
 use crate::placement::{aligned, common_unit};
-use crate::variable::{Contents, Place, Standing, Variable};
+use crate::variable::{Contents, Place, Remark, Standing, Variable};
 
 pub(super) fn describes(survey: &Survey) -> bool {
     survey.description.trim_start().starts_with('<') && survey.description.contains("OME")
@@ -95,7 +95,7 @@ fn image(pixels: &Element, set: &mut FileSet) -> Result<Variable> {
     variable.place(aligned(DVec3::from(spacing.map(|step| step.unwrap_or(1.0))) * factors, DVec3::ZERO));
     variable.length_unit = unit;
     if spacing.contains(&None) {
-        variable.note(super::NO_SPACING);
+        variable.remarks.push(Remark::NoSpacing);
     }
     variable.time(0.0, pixels.number("TimeIncrement")?.unwrap_or(0.0));
     Ok(variable)

@@ -1,22 +1,21 @@
 //! The pages of one TIFF file, decoded to the numbers that they store.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use isostream_store::grouped;
 use tiff::decoder::{Decoder, Limits};
 use tiff::tags::{ByteOrder, Tag};
 
+use super::patched::Patched;
 use crate::fault::Result;
 use crate::fields::Coding;
 use crate::files::{self, MOST_FILES};
 use crate::guard::{guarded, unreadable};
-use crate::header::{Record, text};
+use crate::header::text;
 use crate::layout::chunked::MOST_CHUNK_BYTES;
 
 const FORMAT: &str = "TIFF";
-const BLACK_IS_ZERO: u16 = 1;
+const BLACK_IS_ZERO: u32 = 1;
 const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
 
 /// The form of a page.
@@ -71,7 +70,7 @@ pub(super) struct Pages {
 
 impl Pages {
     pub fn open(path: &Path) -> Result<Self> {
-        let file = Patched { file: files::open(path)?, position: 0, patch: None };
+        let file = Patched::new(files::open(path)?);
         let mut limits = Limits::default();
         (limits.ifd_value_size, limits.intermediate_buffer_size) =
             (text::MOST_BYTES as usize, MOST_CHUNK_BYTES as usize);
@@ -187,14 +186,15 @@ impl Pages {
         Ok(form)
     }
 
-    /// Makes `page` current, and has the library take it for plain grey. That would otherwise refuse a palette,
-    /// invert white-is-zero and drop extra samples.
-    fn turn_to(&mut self, page: usize) -> Result<()> {
+    /// Makes `page` current, and has the library take it for plain grey in whole tiles. That would otherwise refuse
+    /// a palette, invert white-is-zero, drop extra samples, and fail on some LZW tiles at the right edge.
+    fn turn_to(&mut self, page: usize, form: Form) -> Result<()> {
         self.decoder.seek_to_image(page).map_err(unreadable(FORMAT))?;
-        if self.number(Tag::PhotometricInterpretation, 1)? != u64::from(BLACK_IS_ZERO) {
-            let (directory, big_endian) =
-                (self.decoder.ifd_pointer().map_or(0, |at| at.0), self.decoder.byte_order() == ByteOrder::BigEndian);
-            self.decoder.inner().show_as_grey(directory, big_endian)?;
+        let width = form.columns.next_multiple_of(self.decoder.chunk_dimensions().0.into());
+        if self.number(Tag::PhotometricInterpretation, 1)? != u64::from(BLACK_IS_ZERO) || width != form.columns {
+            let directory = self.decoder.ifd_pointer().map_or(0, |at| at.0);
+            let values = [(Tag::PhotometricInterpretation, BLACK_IS_ZERO), (Tag::ImageWidth, width as u32)];
+            self.decoder.inner().patch(directory, &values)?;
             self.decoder.seek_to_image(page).map_err(unreadable(FORMAT))?;
         }
         self.current = Some(page);
@@ -205,7 +205,7 @@ impl Pages {
     pub fn read(&mut self, page: usize, form: Form, sample: u64, out: &mut [u8]) -> Result<()> {
         guarded(FORMAT, || {
             if self.current != Some(page) {
-                self.turn_to(page)?;
+                self.turn_to(page, form)?;
             }
             let (across, down) = self.decoder.chunk_dimensions();
             let [columns, rows, across, down] =
@@ -221,7 +221,7 @@ impl Pages {
             for number in 0..count {
                 let (left, top) = (number % per_row * across, number / per_row * down);
                 let (wide, tall) = (across.min(columns - left), down.min(rows - top));
-                let row_bytes = if bits < 8 { (wide * bits).div_ceil(8) } else { wide * pixel };
+                let row_bytes = if bits < 8 { (across * bits).div_ceil(8) } else { across * pixel };
                 // The library can take a later plane's last tile for a whole one.
                 bytes.resize(
                     row_bytes * tall.max(self.decoder.chunk_data_dimensions((first + number) as u32).1 as usize),
@@ -235,7 +235,7 @@ impl Pages {
                             .enumerate()
                             .for_each(|(x, to)| *to = from[x * bits / 8] << (x * bits % 8) >> (8 - bits));
                     } else if pixel == width {
-                        to.copy_from_slice(from);
+                        to.copy_from_slice(&from[..to.len()]);
                     } else {
                         to.chunks_mut(width)
                             .zip(from.chunks(pixel))
@@ -245,61 +245,5 @@ impl Pages {
             }
             Ok(())
         })
-    }
-}
-
-/// A file in which two bytes read as others.
-struct Patched {
-    file: BufReader<File>,
-    position: u64,
-    patch: Option<(u64, [u8; 2])>,
-}
-
-impl Patched {
-    /// Patches the photometric interpretation in the directory at `directory`.
-    fn show_as_grey(&mut self, directory: u64, big_endian: bool) -> io::Result<()> {
-        let mut entry = [0; 20];
-        self.seek(SeekFrom::Start(2))?;
-        self.read_exact(&mut entry[..2])?;
-        // The widths of a directory's count and of an entry, and where an entry's value is, in BigTIFF and in TIFF.
-        let (count, length, value) = if entry[..2].contains(&43) { (8, 20, 12) } else { (2, 12, 8) };
-        self.seek(SeekFrom::Start(directory + count))?;
-        loop {
-            let start = self.position;
-            self.read_exact(&mut entry[..length])?;
-            if (Record { bytes: &entry, big_endian }).u16(0) == Tag::PhotometricInterpretation.to_u16() {
-                self.patch = Some((
-                    start + value,
-                    if big_endian { BLACK_IS_ZERO.to_be_bytes() } else { BLACK_IS_ZERO.to_le_bytes() },
-                ));
-                return Ok(());
-            }
-        }
-    }
-}
-
-impl Read for Patched {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.read(out)?;
-        for (at, byte) in self.patch.into_iter().flat_map(|(at, bytes)| (at..).zip(bytes)) {
-            if let Some(slot) = at.checked_sub(self.position).and_then(|within| out[..count].get_mut(within as usize)) {
-                *slot = byte;
-            }
-        }
-        self.position += count as u64;
-        Ok(count)
-    }
-}
-
-impl Seek for Patched {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        // A relative seek keeps the buffer, and a directory's values are mostly near it.
-        self.position = match to {
-            SeekFrom::Start(to) if to >> 62 == 0 => {
-                self.file.seek_relative(to as i64 - self.position as i64).map(|()| to)?
-            }
-            _ => self.file.seek(to)?,
-        };
-        Ok(self.position)
     }
 }

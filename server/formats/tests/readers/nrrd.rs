@@ -1,57 +1,13 @@
 //! The NRRD reader, on files that the tests write.
 
-use std::fs;
-use std::io::Write;
-use std::path::Path;
+use isostream_store::SampleType;
 
-use isostream_store::input::Description;
-use isostream_store::{SampleType, StoreError};
+use crate::harness::*;
 
 const SIZES: &str = "dimension: 3\nsizes: 5 4 3\n";
 
-fn little() -> Vec<u8> {
-    (0..60i16).flat_map(|i| (i * 300 - 9000).to_le_bytes()).collect()
-}
-
-fn big() -> Vec<u8> {
-    little().chunks(2).flat_map(|pair| [pair[1], pair[0]]).collect()
-}
-
-fn encode(encoding: &str, bytes: &[u8]) -> Vec<u8> {
-    let mut out = Vec::new();
-    match encoding {
-        "raw" => out.write_all(bytes),
-        "gzip" | "gz" => flate2::write::GzEncoder::new(&mut out, Default::default()).write_all(bytes),
-        _ => bzip2::write::BzEncoder::new(&mut out, Default::default()).write_all(bytes),
-    }
-    .unwrap();
-    out
-}
-
-/// The description, and each step's fields one after another, read a plane at a time.
-fn read(path: &Path) -> Result<(Description, Vec<u8>), StoreError> {
-    let mut source = isostream_formats::open(&[path.into()], &Default::default())?.remove(0);
-    let (described, mut all) = (source.describe().clone(), Vec::new());
-    let [x, y, z] = described.grid.dims.map(|side| side as usize);
-    for (step, field) in (0..described.times.len()).flat_map(|step| (0..described.fields.len()).map(move |f| (step, f)))
-    {
-        for plane in 0..z {
-            let mut bytes = vec![0; x * y * described.fields[field].dtype.bytes()];
-            source.read(step, field, plane, &mut bytes)?;
-            all.extend(bytes);
-        }
-    }
-    Ok((described, all))
-}
-
-fn read_files(files: &[(&str, Vec<u8>)]) -> Result<(Description, Vec<u8>), StoreError> {
-    let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes).unwrap());
-    read(&folder.path().join(files[0].0))
-}
-
-fn attached(fields: &str, data: &[u8]) -> Result<(Description, Vec<u8>), StoreError> {
-    read_files(&[("a.nrrd", [format!("NRRD0005\n{fields}\n\n").as_bytes(), data].concat())])
+fn attached(fields: &str, data: &[u8]) -> Result<Found, String> {
+    read(&headed("a.nrrd", format!("NRRD0005\n{fields}\n\n"), data))
 }
 
 #[test]
@@ -68,7 +24,7 @@ fn every_encoding_byte_order_and_skip_gives_the_same_samples() {
                 ("\ncontent: two members", [encode(encoding, &data[..33]), encode(encoding, &data[33..])].concat()),
             ];
             for (skip, bytes) in cases {
-                assert_eq!(attached(&format!("{fields}{skip}"), &bytes).unwrap().1, little(), "{fields}{skip}");
+                assert_eq!(attached(&format!("{fields}{skip}"), &bytes).unwrap().values, values(), "{fields}{skip}");
             }
         }
     }
@@ -84,10 +40,11 @@ fn detached_data_is_found_by_name_pattern_or_list() {
         ("LIST\nc\nb b\na\n", vec!["c", "b b", "a"]),
     ];
     for (field, names) in cases {
-        let mut files = vec![("a.nhdr", header(field).into_bytes())];
-        files
-            .extend(names.iter().zip(big().chunks(120 / names.len())).map(|(&name, part)| (name, encode("bz2", part))));
-        assert_eq!(read_files(&files).unwrap().1, little(), "{field}");
+        let mut files = file("a.nhdr", header(field));
+        files.extend(
+            names.iter().zip(big().chunks(120 / names.len())).map(|(&name, part)| (name.into(), encode("bz2", part))),
+        );
+        assert_eq!(read(&files).unwrap().values, values(), "{field}");
     }
 }
 
@@ -108,13 +65,14 @@ fn every_type_name_is_known() {
     for (name, dtype) in names {
         let read =
             attached(&format!("type: {name}\n{SIZES}endian: little\nencoding: raw"), &vec![7; 60 * dtype.bytes()]);
-        assert_eq!(read.unwrap().0.fields[0].dtype, dtype);
+        assert_eq!(read.unwrap().described.fields[0].dtype, dtype);
     }
 }
 
 #[test]
 fn directions_are_the_columns_of_the_affine() {
-    let grid = |fields: &str| attached(&format!("type: uchar\n{SIZES}encoding: raw\n{fields}"), &[0; 60]).unwrap().0;
+    let grid =
+        |fields: &str| attached(&format!("type: uchar\n{SIZES}encoding: raw\n{fields}"), &[0; 60]).unwrap().described;
     let placed = grid("space: LPS\nspace directions: (1,2,3) ( 0, -5, 6 ) (7,0,9)\nspace origin: (10,20,3e1)");
     assert_eq!(placed.grid.world_from_index, [[1.0, 0.0, 7.0, 10.0], [2.0, -5.0, 0.0, 20.0], [3.0, 6.0, 9.0, 30.0]]);
     assert_eq!(placed.space.as_deref(), Some("left-posterior-superior"));
@@ -128,7 +86,7 @@ fn directions_are_the_columns_of_the_affine() {
 fn a_header_from_another_editor_reads_as_the_clean_one() {
     let header = b"\xef\xbb\xbfNRRD0004\r\n# caf\xe9\r\nTYPE:  Short \r\nDimension:3\r\nsizes:\t5  4 3\r\n\
                    note:=a: b\r\nEndian: LITTLE\r\nencoding: RAW\r\n\r\n";
-    assert_eq!(read_files(&[("no extension", [header, &little()[..]].concat())]).unwrap().1, little());
+    assert_eq!(read(&headed("no extension", header, &little())).unwrap().values, values());
 }
 
 #[test]
@@ -141,14 +99,15 @@ fn a_fourth_axis_becomes_steps_or_fields_wherever_it_stands() {
         ("sizes: 5 4 3 2", &expected, vec![None, None], 1),
         ("sizes: 5 4 3 2\nspacings: 1 1 1 0.25\naxis mins: nan nan nan 3", &expected, vec![Some(3.0), Some(3.25)], 1),
         ("sizes: 5 4 2 3\nkinds: space space time space", &by_plane, vec![None, None], 1),
-        ("sizes: 2 5 4 3\nkinds: 2-vector domain domain domain", &interleaved, vec![None], 2),
+        ("sizes: 2 5 4 3\nkinds: 2-vector domain domain domain", &interleaved, vec![None], 3),
         ("sizes: 2 5 4 3\nspace directions: none (1,0,0) (0,1,0) (0,0,1)", &interleaved, vec![None], 2),
     ];
     for (fields, data, times, field_count) in cases {
-        let (described, all) =
+        let Found { described, values, .. } =
             attached(&format!("type: uint8\ndimension: 4\nencoding: gz\n{fields}"), &encode("gz", data)).unwrap();
         assert_eq!((described.grid.dims, described.times, described.fields.len()), ([5, 4, 3], times, field_count));
-        assert_eq!(all, expected, "{fields}");
+        // A vector has its magnitude first.
+        assert!(values[values.len() - 120..].iter().copied().eq(expected.iter().copied().map(f64::from)), "{fields}");
     }
 }
 
@@ -177,7 +136,7 @@ fn bad_headers_are_refused_by_cause() {
         ("type: uchar\ntype: float", "second value"),
     ];
     for (fields, cause) in cases {
-        let message = attached(fields, &little()).unwrap_err().to_string();
+        let message = attached(fields, &little()).unwrap_err();
         assert!(message.contains(cause), "{message}");
     }
 }
@@ -188,7 +147,42 @@ fn every_truncation_of_a_file_is_refused() {
         let header = format!("NRRD0004\ntype: short\n{SIZES}endian: little\nencoding: {encoding}\n\n");
         let whole = [header.into_bytes(), encode(encoding, &little())].concat();
         for length in 0..whole.len() {
-            assert!(read_files(&[("a.nrrd", whole[..length].to_vec())]).is_err(), "{encoding}, {length} bytes");
+            assert!(read(&file("a.nrrd", &whole[..length])).is_err(), "{encoding}, {length} bytes");
         }
     }
+}
+
+#[test]
+fn samples_may_be_written_as_text() {
+    let fields = format!("type: short\n{SIZES}endian: big\nencoding: ");
+    for (encoding, data) in
+        [("hex", encode("hex", &big())), ("ASCII", decimal().into()), ("txt", decimal().replace('\n', ".0, ").into())]
+    {
+        assert_eq!(attached(&format!("{fields}{encoding}"), &data).unwrap().values, values(), "{encoding}");
+    }
+}
+
+#[test]
+fn steps_of_vectors_keep_their_units() {
+    let fields = "type: short\ndimension: 5\nsizes: 2 5 3 1 2\nkinds: complex space space space time\nendian: little\n\
+                  encoding: raw\nspacings: nan 1 2 3 nan\nunits: \"\" \"mm\" \"mm\" \"cm\" \"s\"\nsample units: Pa";
+    let found = attached(fields, &little()).unwrap();
+    assert_eq!((found.names(), found.described.times.len()), (vec!["magnitude", "real", "imaginary"], 2));
+    assert_eq!((found.described.unit.as_deref(), found.described.fields[2].unit.as_deref()), (Some("mm"), Some("Pa")));
+    found.assert_placed([[1.0, 0.0, 0.0, 0.0], [0.0, 2.0, 0.0, 0.0], [0.0, 0.0, 30.0, 0.0]]);
+    assert_eq!([found.values[60], found.values[75]], [values()[30], values()[31]]);
+}
+
+#[test]
+fn a_wrong_checksum_is_found_even_if_the_last_component_is_not_read() {
+    let mut data = encode("gz", &little());
+    *data.iter_mut().nth_back(6).unwrap() ^= 1;
+    let header = "NRRD0004\ntype: uchar\ndimension: 4\nsizes: 2 5 4 3\nkinds: vector none none none\nencoding: gz\n\n";
+    assert_refused(read_with(&headed("a.nrrd", header, &data), &with_field("x")), &["gzip data is damaged"]);
+}
+
+#[test]
+fn data_that_goes_on_past_its_sizes_gets_a_warning() {
+    let found = attached(&format!("type: uchar\n{SIZES}encoding: raw"), &little()).unwrap();
+    assert!(found.log.contains("120 bytes of data, but 5×4×3 u8 needs only 60"), "{}", found.log);
 }

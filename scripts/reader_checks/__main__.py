@@ -1,0 +1,75 @@
+"""The command line of the checks."""
+
+import argparse
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks import table
+
+from . import arrays, dicom, medical, memory, microscopy, visualization
+from .case import Case, Names
+
+# Each with the fuzz target that its files seed.
+TOOLS: dict[str, tuple[Callable[[Names], Iterator[Case]], str]] = {
+    "pynrrd": (medical.by_pynrrd, "nrrd"),
+    "nibabel": (medical.by_nibabel, "nifti"),
+    "simpleitk": (medical.by_simpleitk, "metaimage"),
+    "mrcfile": (medical.by_mrcfile, "mrc"),
+    "pydicom": (dicom.by_pydicom, "dicom"),
+    "vtk-xml": (visualization.by_vtk_xml, "vtk_xml"),
+    "vtk-legacy": (visualization.by_vtk_legacy, "vtk_legacy"),
+    "bov": (visualization.by_hand_bov, "bov"),
+    "raw": (visualization.by_hand_raw, "raw"),
+    "tifffile": (microscopy.by_tifffile, "tiff"),
+    "numpy": (arrays.by_numpy, "npy"),
+    "h5py": (arrays.by_h5py, "hdf5"),
+    "netcdf-classic": (arrays.by_netcdf_classic, "netcdf"),
+    "netcdf-4": (arrays.by_netcdf_4, "hdf5"),
+    "zarr": (arrays.by_zarr, "zarr"),
+}
+
+
+def compare(scratch: Path, only: list[str]) -> bool:
+    rows = []
+    for tool in only or TOOLS:
+        faults = [(case, case.fault(scratch)) for case in TOOLS[tool][0](Names(scratch / tool))]
+        for case, fault in faults:
+            if fault:
+                print(f"{case.path.relative_to(scratch)}: {fault}", file=sys.stderr)
+        rows.append((tool, len(faults), sum(fault is not None for _, fault in faults)))
+    table.show("Samples and affines after ingest and export", ["Writer", "Cases", "Wrong"], rows)
+    return not any(wrong for _, _, wrong in rows)
+
+
+def write_seeds(scratch: Path, corpus: Path) -> None:
+    """Writes each case as a bundle, which fuzz/src/lib.rs describes."""
+    for tool, (cases, target) in TOOLS.items():
+        (corpus / target).mkdir(parents=True, exist_ok=True)
+        for case in cases(Names(scratch / tool)):
+            folder = scratch / tool / case.path.relative_to(scratch / tool).parts[0]
+            files = sorted((file for file in folder.rglob("*") if file.is_file()), key=lambda file: file != case.path)
+            parts = [f"\n@@ {file.relative_to(folder)}\n".encode() + file.read_bytes() for file in files]
+            (corpus / target / f"{tool}-{folder.name}").write_bytes(b"".join(parts))
+
+
+def main() -> bool:
+    top = argparse.ArgumentParser(prog="scripts/check-readers", description="Without a command, this runs `compare`.")
+    top.set_defaults(only=[])
+    commands = top.add_subparsers(dest="command")
+    comparing = commands.add_parser("compare", help="Samples and affines, over each tool's options")
+    comparing.add_argument("--only", action="append", default=[], choices=TOOLS, help="check just this writer")
+    measuring = commands.add_parser("memory", help="Each container at four times --memory")
+    measuring.add_argument("--only", action="append", default=[], help="check just the inputs with this in their name")
+    commands.add_parser("seeds", help="Write the compared files as a corpus to fuzz").add_argument("corpus", type=Path)
+    arguments = top.parse_args()
+    with tempfile.TemporaryDirectory(prefix="isostream-readers-") as name:
+        if arguments.command == "seeds":
+            write_seeds(Path(name), arguments.corpus)
+            return True
+        return (memory.check if arguments.command == "memory" else compare)(Path(name), arguments.only)
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main() else 1)

@@ -1,0 +1,11 @@
+//! The readers, on small files that the tests write. `scripts/check-readers` compares with the formats' own tools.
+#![cfg(all(feature = "dicom", feature = "hdf5", feature = "tiff", feature = "zarr"))]
+
+mod containers;
+mod dicom;
+mod every_format;
+mod harness;
+mod medical;
+mod nrrd;
+mod tiff;
+mod vtk;
