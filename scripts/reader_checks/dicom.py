@@ -33,6 +33,9 @@ def image(values: Array, syntax: str = uid.ExplicitVRLittleEndian) -> pydicom.Da
         ]
         data.PixelData = pydicom.encaps.encapsulate([bytes(frame) for frame in frames], fragments_per_frame=2)
         data["PixelData"].VR = "OB"
+    elif syntax == uid.JPEGBaseline8Bit:
+        data.PixelData = pydicom.encaps.encapsulate([bytes(imagecodecs.jpeg8_encode(values, level=100))])
+        data["PixelData"].VR = "OB"
     elif syntax == uid.ExplicitVRBigEndian:
         data.PixelData = values.byteswap().tobytes()
     data.file_meta.TransferSyntaxUID = syntax
@@ -86,6 +89,10 @@ def by_pydicom(new: Names) -> Iterator[Case]:
             path = new(f"{syntax.keyword}.dcm")
             write_frames(path, values, syntax)
             yield Case(path, values, ROTATED)
+    # Blocks of one value pass through lossy JPEG unchanged.
+    path, values = new("lossy"), samples("u1").repeat(8, axis=1).repeat(8, axis=2)
+    write_series(path, values, uid.JPEGBaseline8Bit)
+    yield Case(path, values, ROTATED)
     path, values, slopes = new("scaled"), samples("i2"), np.array([0.5, 1.5, 2.0, 0.25, 3.0])
     write_series(path, values, uid.ExplicitVRLittleEndian, slopes=slopes)
     yield Case(path, values * slopes[:, None, None] - 1024, ROTATED, is_computed=True)

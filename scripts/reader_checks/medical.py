@@ -54,6 +54,12 @@ def by_nibabel(new: Names) -> Iterator[Case]:
     image = nibabel.Nifti1Image(values.T, ROTATED)
     image.header.set_intent("vector")
     yield Case(case(image, "vector.nii.gz").path, values[2], ROTATED, "z")
+    path, pairs = new("complex.nii"), samples("f4", (*SHAPE, 2))
+    nibabel.Nifti1Image(pairs.view("c8")[..., 0].T, ROTATED).to_filename(path)
+    yield Case(path, pairs[..., 1], ROTATED, "imaginary")
+    path, colours = new("rgb.nii"), samples("u1", (*SHAPE, 3))
+    nibabel.Nifti1Image(colours.view([(name, "u1") for name in "RGB"])[..., 0].T, ROTATED).to_filename(path)
+    yield Case(path, colours[..., 1], ROTATED, "g")
 
 
 def itk_image(values: Array, is_vector: bool = False) -> SimpleITK.Image:
@@ -97,6 +103,9 @@ def by_mrcfile(new: Names) -> Iterator[Case]:
         path, values = new("a.map"), samples(dtype)
         write_mrc(path, values, compression)
         yield Case(path, values.astype("f4") if dtype == "f2" else values, ALIGNED, unit="Å")
+    path, pairs = new("complex.mrc"), samples("f4", (*SHAPE, 2))
+    write_mrc(path, pairs.view("c8")[..., 0])
+    yield Case(path, pairs[..., 0], ALIGNED, "real")
     path, values = new("stack.mrc"), samples("f4", (2, *SHAPE))
     write_mrc(path, values)
     yield Case(path, values, ALIGNED)

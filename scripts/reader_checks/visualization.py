@@ -99,6 +99,15 @@ def by_vtk_xml(new: Names) -> Iterator[Case]:
         path = write_pieces(source, new(name), 5, ghosts)
         yield Case(path, whole, shifted(np.eye(4), [-3, -2, 0]))
 
+    writer, cutter = vtk.vtkXMLPRectilinearGridWriter(), vtk.vtkExtractRectilinearGrid()
+    cutter.SetInputData(rectilinear(values))
+    writer.SetInputConnection(cutter.GetOutputPort())
+    writer.SetNumberOfPieces(3)
+    writer.SetEndPiece(2)
+    writer.SetFileName(str(path := new("a.pvtr")))
+    writer.Write()
+    yield Case(path, values, ALIGNED)
+
     path, steps = new("a.pvd"), samples("f4", (3, *SHAPE))
     entries = [f'<DataSet timestep="{2 - step / 2}" file="{step}.vti"/>' for step in range(3)]
     path.write_text(f'<VTKFile type="Collection"><Collection>{"".join(entries)}</Collection></VTKFile>')
@@ -132,8 +141,8 @@ def by_vtk_legacy(new: Names) -> Iterator[Case]:
 
     for dtype, form in product(TYPES, ["ASCII", "Binary"]):
         yield case(image(samples(dtype)), form)
-    for make, form, version in product([image, rectilinear], ["ASCII", "Binary"], [42, 51]):
-        data = make(samples())
+    for is_image, form, version in product([True, False], ["ASCII", "Binary"], [42, 51]):
+        data = image(samples()) if is_image else rectilinear(samples())
         vectors, cells = mixed(data)
         yield (written := case(data, form, version))
         yield Case(written.path, vectors[..., 2], ALIGNED, "velocity.z", is_computed=True)

@@ -196,6 +196,11 @@ impl Header {
             let column = |i: usize| DVec3::new(rows[i], rows[4 + i], rows[8 + i]);
             affine([0, 1, 2].map(column), column(3))
         });
+        let is_flat = sform.is_some_and(|sform| sform.matrix3.determinant() == 0.0);
+        if is_flat {
+            variable.warn("its sform has no volume, and is not used");
+        }
+        let sform = sform.filter(|_| !is_flat);
         let last = variable.grid.last().as_dvec3();
         if let (Some(qform), Some(sform)) = (qform, sform) {
             let corners = [DVec3::ZERO, DVec3::X, DVec3::Y, DVec3::Z].map(|corner| corner * last);

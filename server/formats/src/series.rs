@@ -18,6 +18,9 @@ use crate::{Options, bov, files, metaimage, mrc, nifti, npy, nrrd, raw, vtk};
 pub fn open(paths: &[PathBuf], options: &Options) -> Result<Vec<Box<dyn Source>>, StoreError> {
     let mut paths = paths.to_vec();
     files::sort(&mut paths);
+    // A shell pattern may name both files of a pair.
+    let named: HashSet<PathBuf> = paths.iter().cloned().collect();
+    paths.retain(|path| nifti::header_of(path).is_none_or(|header| !named.contains(&header)));
     let first = paths.first().ok_or_else(|| StoreError::Request("there is no input".into()))?;
     let (mut sources, mut said) = (Vec::new(), HashSet::new());
     let mut add = |contents: Contents| {

@@ -7,7 +7,7 @@ use glam::DAffine3;
 use isostream_protocol::Grid;
 use isostream_store::{grouped, limits};
 
-use crate::fault::Result;
+use crate::fault::{Fault, Result};
 use crate::fields::Coding;
 use crate::layout::{Role, Shape};
 use crate::placement::Uneven;
@@ -184,6 +184,8 @@ pub(crate) struct Contents {
     pub variables: Vec<Variable>,
     /// The arrays that cannot be read, by name, each with the cause.
     pub unreadable: Vec<(String, String)>,
+    /// Whether one of those is so because a file is damaged, and not because of its kind.
+    pub is_damaged: bool,
     /// Its time in the series that lists it.
     pub listed_time: Option<f64>,
 }
@@ -197,7 +199,11 @@ impl Contents {
     pub fn add(&mut self, name: &str, variable: Result<Variable>) {
         match variable {
             Ok(variable) => self.variables.push(Variable { name: name.into(), ..variable }),
-            Err(fault) => self.unreadable.push((name.into(), fault.into_cause())),
+            Err(Fault::Cause(cause)) => self.unreadable.push((name.into(), cause)),
+            Err(fault) => {
+                self.is_damaged = true;
+                self.unreadable.insert(0, (name.into(), fault.into_cause()));
+            }
         }
     }
 }

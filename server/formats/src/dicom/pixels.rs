@@ -58,7 +58,7 @@ pub(super) struct Frames {
 
 enum Data {
     /// With the place that the last read reached, if the file must be inflated from its start.
-    Native { stream: Stream, big_endian: bool, cursor: Option<Mutex<Option<Cursor>>> },
+    Native { stream: Stream, big_endian: bool, cursor: Option<Box<Mutex<Option<Cursor>>>> },
     /// The fragments of each frame.
     Compressed { syntax: String, frames: Vec<Vec<Range<u64>>> },
 }
@@ -123,7 +123,7 @@ impl Frames {
                     }
                     None => Framing { start: bytes.start, ..Framing::default() },
                 };
-                let cursor = deflated_from.filter(|_| count > 1).map(|_| Mutex::new(None));
+                let cursor = deflated_from.filter(|_| count > 1).map(|_| Box::default());
                 Data::Native {
                     stream: Stream::new(vec![path.into()], framing, &shape, dtype)?,
                     big_endian: file.big_endian,

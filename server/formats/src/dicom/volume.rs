@@ -65,6 +65,9 @@ pub(super) fn variable(mut slices: Vec<Slice>) -> Result<Variable> {
     if !is_placed && depth > 1 {
         variable.warn("its slices have no positions, so they are ordered by number and spaced as they state. Check with --spacing.");
     }
+    if depth == 1 {
+        variable.note("it is one slice. For a series, name the folder that holds it.");
+    }
     if steps > 1 {
         variable.note(format!("it has {steps} images at each position, which become steps"));
     }

@@ -45,7 +45,8 @@ fn offered(variables: &[Variable], number: usize) -> impl Iterator<Item = Field>
 }
 
 fn share_a_grid(a: &Variable, b: &Variable) -> bool {
-    a.grid == b.grid && a.times == b.times && a.uneven == b.uneven
+    // A grid with a NaN in it equals none, and the store refuses it by its cause.
+    std::ptr::eq(a, b) || a.grid == b.grid && a.times == b.times && a.uneven == b.uneven
 }
 
 /// The fields called `wanted`, or else those on the main grid. There is at least one.
@@ -109,7 +110,9 @@ fn by_default(contents: &Contents, remarks: &mut Vec<Remark>) -> Result<Vec<Fiel
         let dims = variable.grid.dims.map(u64::from);
         (!dims.contains(&1), variable.standing, dims.iter().product::<u64>(), variable.times.len())
     };
-    let main = variables.iter().rev().max_by_key(rank).ok_or_else(|| nothing_in(contents))?;
+    // What is left of a damaged file, or a flat array beside a volume that cannot be read, is not what the user came for.
+    let is_fit = |main: &&Variable| !contents.is_damaged && (rank(main).0 || contents.unreadable.is_empty());
+    let main = variables.iter().rev().max_by_key(rank).filter(is_fit).ok_or_else(|| nothing_in(contents))?;
     let is_taken =
         |variable: &Variable| share_a_grid(variable, main) && variable.standing >= main.standing.min(Standing::Side);
     let mut taken: Vec<usize> = (0..variables.len()).filter(|&number| is_taken(&variables[number])).collect();

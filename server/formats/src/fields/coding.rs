@@ -182,6 +182,7 @@ macro_rules! with_number {
 pub(crate) use with_number;
 
 /// Reads little-endian numbers.
+#[allow(clippy::unnecessary_cast, reason = "one of the types is f64")]
 pub(crate) fn to_numbers(dtype: SampleType, bytes: &[u8], numbers: &mut [f64]) {
     with_number!(dtype, N => each(bytes, numbers, |bytes| N::from_le_bytes(bytes) as f64));
 }

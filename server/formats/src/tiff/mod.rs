@@ -20,6 +20,9 @@ use crate::placement::{aligned, common_unit};
 use crate::variable::{Contents, Remark, Variable};
 use pages::{Pages, Survey};
 
+/// The axes that pages run along, fastest first.
+type Axes = Vec<(Role, u64)>;
+
 /// Reads `files` as the input called `path`. Those of one page each are the slices of a volume, and others are steps.
 pub(crate) fn open(path: &Path, files: &[PathBuf]) -> Result<Vec<Contents>> {
     let (mut steps, mut slices, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
@@ -124,7 +127,7 @@ fn open_file(path: &Path, survey: &Survey) -> Result<Contents> {
     Ok(Contents::of(path, vec![variable]))
 }
 
-fn imagej_axes(keys: &Keys, survey: &Survey) -> Result<Vec<(Role, u64)>> {
+fn imagej_axes(keys: &Keys, survey: &Survey) -> Result<Axes> {
     let (channels, frames) = (keys.count_or("channels", 1)?.max(1), keys.count_or("frames", 1)?.max(1));
     let images = keys.count_or("images", survey.pages.len() as u64)?;
     let slices = keys.count_or("slices", images / channels / frames)?;
@@ -138,7 +141,7 @@ fn imagej_axes(keys: &Keys, survey: &Survey) -> Result<Vec<(Role, u64)>> {
 }
 
 /// The axes of the pages, from the shape of the array that tifffile was given.
-fn tifffile_axes(described: &Value, survey: &Survey) -> Option<(Vec<(Role, u64)>, Option<Remark>)> {
+fn tifffile_axes(described: &Value, survey: &Survey) -> Option<(Axes, Option<Remark>)> {
     let (form, letters) = (survey.pages[0].1, described["axes"].as_str().unwrap_or_default().as_bytes());
     let sizes: Vec<u64> = described["shape"].as_array()?.iter().map(Value::as_u64).collect::<Option<_>>()?;
     let in_page = form.columns * form.rows * form.samples;

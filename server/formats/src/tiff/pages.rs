@@ -89,6 +89,7 @@ impl Pages {
                 _ => None,
             };
             let per_unit = [Tag::XResolution, Tag::YResolution].map(|tag| rational(&mut file.decoder, tag));
+            let has_overflowed = length >> 32 > 0 && !file.decoder.inner().is_big_tiff()?;
             let is_plain = file.number(Tag::Compression, 1)? == 1;
             let mut survey = Survey {
                 pages: Vec::new(),
@@ -101,9 +102,9 @@ impl Pages {
                 if file.number(Tag::NewSubfileType, 0)? & 0b101 == 0 {
                     survey.pages.push((number, file.form(length)?));
                 }
-                // ImageJ needs only the first directory, and in a large file the others can be lost or wrong.
+                // ImageJ needs only the first directory, and past the reach of 32 bits the others are lost or wrong.
                 let is_imagej_run =
-                    survey.plain_start.is_some() && survey.description.starts_with("ImageJ=") && length >> 32 > 0;
+                    has_overflowed && survey.plain_start.is_some() && survey.description.starts_with("ImageJ=");
                 if !file.decoder.more_images() || is_imagej_run {
                     return if survey.pages.is_empty() { Err("it has only thumbnails".into()) } else { Ok(survey) };
                 }

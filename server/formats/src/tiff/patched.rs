@@ -22,12 +22,20 @@ impl Patched {
         Self { file, position: 0, patches: Vec::new() }
     }
 
+    fn magic(&mut self) -> io::Result<[u8; 4]> {
+        let mut bytes = [0; 4];
+        self.seek(SeekFrom::Start(0))?;
+        self.read_exact(&mut bytes).map(|()| bytes)
+    }
+
+    pub fn is_big_tiff(&mut self) -> io::Result<bool> {
+        Ok(self.magic()?.contains(&43))
+    }
+
     /// Gives tags of the directory at `directory` other `values`, and lifts the earlier patches.
     pub fn patch(&mut self, directory: u64, values: &[(Tag, u32)]) -> io::Result<()> {
         let (mut bytes, mut patches) = ([0; 20], Vec::new());
-        self.seek(SeekFrom::Start(0))?;
-        self.read_exact(&mut bytes[..4])?;
-        let (big_endian, is_big_tiff) = (bytes[0] == b'M', bytes[2..4].contains(&43));
+        let (big_endian, is_big_tiff) = (self.magic()?[0] == b'M', self.is_big_tiff()?);
         // The widths of a directory's count and of an entry, and where an entry's value is.
         let (count_bytes, entry_bytes, value_at) = if is_big_tiff { (8, 20, 12) } else { (2, 12, 8) };
         self.seek(SeekFrom::Start(directory))?;

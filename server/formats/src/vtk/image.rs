@@ -9,6 +9,8 @@ use crate::layout::{Shape, variable_in};
 use crate::placement::{Ruler, Uneven, aligned};
 use crate::variable::{Contents, Standing, Variable};
 
+/// More would be no simulation's output.
+pub(super) const MOST_ARRAYS: usize = 4096;
 /// How far, in steps, a coordinate may be from even. Text files round to six digits.
 const TOLERANCE: f64 = 0.01;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use glam::{DVec3, I64Vec3};
 
 use super::array::DataArray;
-use super::image::{self, Centring, Extent, Geometry};
+use super::image::{self, Centring, Extent, Geometry, MOST_ARRAYS};
 use super::legacy::Reader;
 use super::not_a_grid;
 use crate::fault::{Result, quoted};
@@ -64,7 +64,7 @@ pub(crate) fn open(path: &Path) -> Result<Contents> {
         arrays.iter().find(is_time).and_then(|(_, array)| array.numbers(1).ok()?.pop()).filter(|time| time.is_finite());
     let mut contents = Contents::of(path, Vec::new());
     for centring in [Centring::Points, Centring::Cells] {
-        for (_, array) in arrays.iter().filter(|(own, _)| *own == Some(centring)) {
+        for (_, array) in arrays.iter().filter(|(own, _)| *own == Some(centring)).take(MOST_ARRAYS) {
             let variable = image::variable(array, extent, centring).and_then(|mut variable| {
                 geometry.place(&mut variable, extent, centring)?;
                 Ok(Variable { times: vec![time], ..variable })

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::image::{self, Centring, Extent, Geometry};
+use super::image::{self, Centring, Extent, Geometry, MOST_ARRAYS};
 use super::not_a_grid;
 use super::xml::Document;
 use crate::fault::{Result, quoted, within};
@@ -11,9 +11,6 @@ use crate::header::xml::Element;
 use crate::layout::mosaic;
 use crate::placement::vector;
 use crate::variable::{Contents, Variable};
-
-/// More would be no simulation's output.
-const MOST_ARRAYS: usize = 4096;
 
 struct Piece<'a> {
     document: &'a Document,

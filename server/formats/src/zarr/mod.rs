@@ -1,5 +1,6 @@
 //! Zarr versions 2 and 3 in a folder: an array, a group of them, or an OME-Zarr image.
 
+mod codecs;
 mod node;
 mod ome;
 
@@ -20,6 +21,7 @@ use ome::Level;
 const ENOUGH_BYTES: u64 = 1 << 32;
 
 pub(crate) fn open(path: &Path) -> Result<Contents> {
+    codecs::register();
     let root = if path.is_dir() { path.to_owned() } else { path.with_file_name(".") };
     let nodes = find_nodes(&root)?;
     let (mut contents, mut arrays, mut folders) = (Contents::of(path, Vec::new()), Vec::new(), Vec::new());

@@ -131,3 +131,15 @@ fn an_ome_image_is_read_at_its_finest_level_and_in_its_place() {
     assert_eq!((found.described.unit.as_deref(), found.values), (Some("µm"), values()));
     assert_eq!(read_with(&files, &with_field("s1")).unwrap().described.grid.spacing().x, 4.0);
 }
+
+#[test]
+fn a_chunk_that_claims_a_huge_size_is_refused_and_not_allocated() {
+    let mut files = zarr("[3, 3, 2]");
+    files[0].1 = replaced(&files[0].1, b"\"compressor\": null", br#""compressor": {"id": "zstd", "level": 1}"#);
+    // A frame's magic, its flags, its window, its size, and one last block of 36 plain bytes.
+    let frame = |size: u64| [b"\x28\xb5\x2f\xfd\xc0\0", &size.to_le_bytes()[..], b"\x21\x01\0", &big()[..36]].concat();
+    files[1].1 = frame(36);
+    assert_eq!(read(&files).unwrap().values, values()[..18]);
+    files[1].1 = frame(1 << 50);
+    assert_refused(read(&files), &["a.zarr", "cannot be read as Zarr"]);
+}

@@ -145,9 +145,8 @@ fn sizes_that_the_file_cannot_hold_are_refused_on_opening() {
     ]);
     for files in all {
         let folder = write(&files);
-        let opened =
-            isostream_formats::open(&[folder.path().join(files[0].0.split('/').next().unwrap())], &Options::default());
-        let message = opened.err().unwrap().to_string();
+        let opened = open(&[folder.path().join(files[0].0.split('/').next().unwrap())], &Options::default());
+        let message = opened.0.err().unwrap();
         assert!(message.contains(" bytes") && message.contains("needs"), "{message}");
     }
 }

@@ -7,11 +7,13 @@ use std::sync::Arc;
 
 use isostream_formats::Options;
 use isostream_store::SampleType;
-use isostream_store::input::Description;
+use isostream_store::input::{Description, Source};
 use tempfile::TempDir;
 
 /// Names and contents. The first is the input, or its folder is if its name has one.
 pub type Files = Vec<(String, Vec<u8>)>;
+
+type Sources = Vec<Box<dyn Source>>;
 
 /// The sides of the volume that most tests use.
 pub const DIMS: [u32; 3] = [5, 4, 3];
@@ -103,13 +105,20 @@ pub fn with_field(name: &str) -> Options {
     Options { fields: vec![name.into()], ..Options::default() }
 }
 
-/// Reads two planes at a time, with so little memory that chunks go through a scratch file.
-pub fn read_paths(paths: &[PathBuf], options: &Options) -> Result<Found, String> {
+/// The sources, and what was logged. All tests open through here, as `tracing` remembers a call that had no logger.
+pub fn open(paths: &[PathBuf], options: &Options) -> (Result<Sources, String>, String) {
     let (file, mut log) = (Arc::new(tempfile::tempfile().unwrap()), String::new());
     let logger = tracing_subscriber::fmt().with_writer(file.clone()).finish();
     let opened = tracing::subscriber::with_default(logger, || isostream_formats::open(paths, options));
-    let mut sources = opened.map_err(|error| error.to_string())?;
+
     (&*file).rewind().and_then(|()| (&*file).read_to_string(&mut log)).unwrap();
+    (opened.map_err(|error| error.to_string()), log)
+}
+
+/// Reads two planes at a time, with so little memory that chunks go through a scratch file.
+pub fn read_paths(paths: &[PathBuf], options: &Options) -> Result<Found, String> {
+    let (opened, log) = open(paths, options);
+    let mut sources = opened?;
     let mut found = Found {
         described: Description { times: Vec::new(), ..sources[0].describe().clone() },
         values: Vec::new(),

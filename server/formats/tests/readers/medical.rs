@@ -65,6 +65,11 @@ fn a_pair_opens_by_either_file_and_gives_times_in_seconds() {
         assert_eq!((found.described.times, found.values), (vec![Some(0.0), Some(0.5), Some(1.0)], values()));
         assert_eq!(found.described.unit.as_deref(), Some("mm"));
     }
+    let folder = write(&[header.clone(), file("a.img", little())].concat());
+    assert_eq!(
+        read_paths(&["a.hdr", "a.img"].map(|name| folder.path().join(name)), &Options::default()).unwrap().values,
+        values()
+    );
     assert_refused(read(&header), &["a.img", "missing"]);
 }
 
@@ -87,4 +92,10 @@ fn a_metaimage_matrix_lists_one_axis_after_another_and_slices_may_be_files() {
         found.assert_placed([[0.0, 0.0, 4.0, 7.0], [2.0, 0.0, 0.0, 8.0], [0.0, 3.0, 0.0, 9.0]]);
         assert_eq!(found.values, values());
     }
+}
+
+#[test]
+fn a_place_that_is_not_a_number_is_passed_on_for_the_store_to_refuse() {
+    let found = read(&file("a.nii", nifti(&[(252, &[1]), (256, &floats(&[f32::NAN]))]))).unwrap();
+    assert!(!found.described.grid.affine().is_finite());
 }

@@ -71,3 +71,23 @@ fn an_ome_set_is_found_from_any_of_its_files() {
     }
     assert_refused(read(&files[..1].into()), &["b.tif", "missing"]);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_stack_of_more_than_4_gib_is_read_to_its_last_slice() {
+    use std::os::unix::fs::FileExt;
+    // The file is nearly all a hole, and its one directory points on to nothing.
+    let mut start = pages(1, "ImageJ=1.54\nimages=600\n");
+    for (tag, from, to) in [(256u32, 5, 2048), (257, 4, 2048), (273, 8, 4096)] {
+        let [from, to] = [from, to].map(|value| [tag << 16 | 4, 1, value].map(u32::to_be_bytes).concat());
+        start = replaced(&start, &from, &to);
+    }
+    *start.last_mut().unwrap() = 9;
+    let (folder, mut plane) = (write(&file("a.tif", start)), vec![0; 8 << 20]);
+    let path = folder.path().join("a.tif");
+    let opened = std::fs::File::options().write(true).open(&path).unwrap();
+    opened.write_all_at(&big(), 4096 + 600 * plane.len() as u64 - 120).unwrap();
+    let mut source = open(&[path], &Options::default()).0.unwrap().remove(0);
+    source.read(0, 0, 599, &mut plane).unwrap();
+    assert!(source.describe().grid.dims == [2048, 2048, 600] && plane.ends_with(&little()));
+}

@@ -195,3 +195,11 @@ fn meshes_are_refused_by_their_kind() {
         &["UNSTRUCTURED_GRID"],
     );
 }
+
+#[test]
+fn a_file_that_ends_in_its_second_array_is_refused_unless_the_first_is_named() {
+    let second = b"<DataArray type='Int16' Name='b' format='appended' offset='9999'/></PointData>";
+    let files = file("a.vti", replaced(&appended("raw", &zlib_blocks(&little()).concat()), b"</PointData>", second));
+    assert_refused(read(&files), &["\"b\"", "cut short"]);
+    assert_eq!(read_with(&files, &with_field("a")).unwrap().values, values());
+}

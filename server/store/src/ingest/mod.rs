@@ -100,8 +100,9 @@ pub fn ingest(
     let store = opened.map_or_else(|| create(&staging.path().join("store"), manifest, &cache), Ok)?;
     let sample_bytes: usize = store.fields().iter().map(|field| field.dtype.bytes()).sum();
     let step_bytes = store.grid().dims.iter().fold(sample_bytes as u64, |bytes, &side| bytes * u64::from(side));
-    let for_source = memory / 8;
-    let mut run = Run { store, staging: &staging, memory: memory - cache.capacity() - for_source };
+    // Decoders take and free many buffers, which the allocator holds on to for a while.
+    let (for_source, slack) = (memory / 8, (memory / 4).min(32 << 20));
+    let mut run = Run { store, staging: &staging, memory: memory - cache.capacity() - for_source - slack };
     let mut outcome = Outcome::default();
     for (mut source, fields) in sources.into_iter().zip(fields) {
         source.allow(for_source, staging.path());
