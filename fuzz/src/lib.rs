@@ -56,7 +56,8 @@ fn unpack<'a>(bundle: &'a [u8], folder: &Path) -> Option<&'a str> {
     for _ in 0..MOST_FILES {
         let end = rest.windows(SEPARATOR.len()).position(|window| window == SEPARATOR).unwrap_or(rest.len());
         let (name, bytes) = rest[..end].split_at(rest[..end].iter().position(|&byte| byte == b'\n')?);
-        let name = str::from_utf8(name).ok().filter(|name| name.split('/').all(|part| !matches!(part, "" | "." | "..")))?;
+        let name =
+            str::from_utf8(name).ok().filter(|name| name.split('/').all(|part| !matches!(part, "" | "." | "..")))?;
         let path = folder.join(name);
         fs::create_dir_all(path.parent()?).and_then(|()| fs::write(&path, &bytes[1..])).ok()?;
         first = first.or(name.split('/').next());

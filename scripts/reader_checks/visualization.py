@@ -160,12 +160,16 @@ def write_bov(path: Path, values: Array, *lines: str) -> Path:
 def by_hand_bov(new: Names) -> Iterator[Case]:
     values, box = samples(">f4"), ["BRICK_ORIGIN: -3 10.5 7", "DATA_ENDIAN: BIG"]
     yield Case(write_bov(new("a.bov"), values, *box, "BRICK_SIZE: 3 6.25 8", "CENTERING: nodal"), values, ALIGNED)
-    yield Case(write_bov(new("a.bov"), values, *box, "BRICK_SIZE: 3.5 7.5 10"), values, shifted(ALIGNED, [0.5] * 3))
+    yield Case(
+        write_bov(new("a.bov"), values, *box, "BRICK SIZE: 3.5 7.5 10", "CENTERING: zonal"),
+        values,
+        shifted(ALIGNED, [0.5] * 3),
+    )
     path, values = new("bricklets.bov"), samples("u1", (4, 6, 4))
     for number, (z, y) in enumerate(product([0, 2], [0, 3])):
         path.with_name(f"b{number:02}.gz").write_bytes(gzip.compress(values[z : z + 2, y : y + 3].tobytes()))
     path.write_text("DATA_FILE: b%02d.gz\nDATA_SIZE: 4 6 4\nDATA_BRICKLETS: 4 3 2\nDATA_FORMAT: BYTE\n")
-    yield Case(path, values, shifted(np.eye(4), [0.5] * 3))
+    yield Case(path, values, np.diag([1 / 3, 1 / 5, 1 / 3, 1]))
 
 
 def by_hand_raw(new: Names) -> Iterator[Case]:

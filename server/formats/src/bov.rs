@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use glam::{DVec3, U64Vec3};
+use glam::U64Vec3;
 use isostream_store::SampleType;
 
 use crate::detect::Start;
@@ -18,13 +18,17 @@ const KNOWN_KEYS: &str = "brick_origin brick_size byte_offset centering cycle da
 
 pub(crate) fn recognizes(text: &str) -> bool {
     let mut keys = text.split(['\r', '\n']).filter_map(|line| line.split_once(':'));
-    keys.any(|(key, _)| matches!(key.trim(), "data_file" | "data_size" | "data_format"))
+    keys.any(|(key, _)| matches!(&*key.trim().replace(' ', "_"), "data_file" | "data_size" | "data_format"))
 }
 
 pub(crate) fn open(path: &Path) -> Result<Variable> {
     let (mut text, mut keys) = (Text::open(path)?, Keys::default());
     while let Some(line) = text.filled_line()? {
-        keys.add(&line, text.lines, ':')?;
+        // VisIt takes a space in a key for an underscore.
+        let joined = line
+            .split_once(':')
+            .map(|(key, value)| format!("{}:{value}", key.split_whitespace().collect::<Vec<_>>().join("_")));
+        keys.add(&joined.unwrap_or(line), text.lines, ':')?;
     }
     if keys.flag("HAS_BOUNDARY")? == Some(true) {
         refuse!("its bricklets have boundary layers. Export it from VisIt as one brick.");
@@ -42,9 +46,11 @@ pub(crate) fn open(path: &Path) -> Result<Variable> {
     variable.name = keys.get("VARIABLE").unwrap_or_default().trim_matches('"').into();
     variable.times = vec![keys.number("TIME")?];
 
-    let is_zonal = keys.choice("CENTERING", &[("zonal", true), ("nodal", false)])?.unwrap_or(true);
+    // As in VisIt, a brick is nodal and fills a unit cube unless it says otherwise.
+    let centrings = [("zonal", true), ("zone", true), ("nodal", false), ("node", false)];
+    let is_zonal = keys.choice("CENTERING", &centrings)? == Some(true);
     let cells = if is_zonal { dims } else { (dims - 1).max(U64Vec3::ONE) }.as_dvec3();
-    let spacing = keys.numbers(&["BRICK_SIZE"], 3)?.map_or(DVec3::ONE, |size| vector(&size, 1.0) / cells);
+    let spacing = vector(&keys.numbers(&["BRICK_SIZE"], 3)?.unwrap_or_default(), 1.0) / cells;
     let origin = vector(&keys.numbers(&["BRICK_ORIGIN"], 3)?.unwrap_or_default(), 0.0);
     variable.place(aligned(spacing, if is_zonal { origin + spacing / 2.0 } else { origin }));
     if is_zonal {
@@ -57,10 +63,15 @@ pub(crate) fn open(path: &Path) -> Result<Variable> {
 }
 
 fn bricks(path: &Path, keys: &Keys, dims: U64Vec3, components: u64) -> Result<Variable> {
-    use SampleType::*;
-    let types =
-        [("byte", U8), ("char", U8), ("short", I16), ("int", I32), ("float", F32), ("real", F32), ("double", F64)];
-    let dtype = keys.choice("DATA_FORMAT", &types)?.ok_or("its header has no \"DATA_FORMAT\" field")?;
+    let format = keys.require("DATA_FORMAT")?;
+    let dtype = match format.to_lowercase().trim_end_matches('s') {
+        "byte" | "char" => SampleType::U8,
+        "short" => SampleType::I16,
+        "int" => SampleType::I32,
+        "float" | "real" => SampleType::F32,
+        "double" => SampleType::F64,
+        _ => refuse!("its DATA_FORMAT is {}, but must be BYTE, SHORT, INT, FLOAT or DOUBLE", quoted(format)),
+    };
     let big_endian = keys.choice("DATA_ENDIAN", &[("little", false), ("big", true)])? == Some(true);
     let (name, skip_bytes) = (keys.require("DATA_FILE")?, keys.count_or("BYTE_OFFSET", 0)?);
     let brick = |name: &str, dims: U64Vec3| {

@@ -87,7 +87,8 @@ fn is_bare_dicom(bytes: &[u8]) -> bool {
         [2 | 8, 0, 0..=0x18, 0, b'A'..=b'Z', b'A'..=b'Z', length @ 1..128, 0, ..] => length,
         _ => return false,
     };
-    matches!(bytes.get(8 + usize::from(length)..), Some(&[group @ (2 | 8), 0, element, 0, ..]) if (group, element) > (bytes[0], bytes[2]))
+    let next = bytes.get(8 + usize::from(length)..);
+    matches!(next, Some(&[group @ (2 | 8), 0, element, 0, ..]) if (group, element) > (bytes[0], bytes[2]))
 }
 
 fn format_of(path: &Path) -> Option<Format> {
@@ -139,7 +140,7 @@ pub(crate) fn slices_in(folder: &Path, format: Format) -> Vec<PathBuf> {
     paths.filter(|path| is_named(path) || format_of(path) == Some(format)).collect()
 }
 
-/// Whether `folder` is itself an input, as a DICOM series, a TIFF stack or Zarr is, and not a store or a folder of them.
+/// Whether `folder` is itself an input, as DICOM, a TIFF stack or Zarr is, and not a store or a folder of them.
 pub fn is_input(folder: &Path) -> bool {
     let has_stores = || {
         Store::is_at(folder) || files::children(folder).is_ok_and(|paths| paths.iter().any(|path| Store::is_at(path)))

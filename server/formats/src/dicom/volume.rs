@@ -35,9 +35,7 @@ pub(super) fn variable(mut slices: Vec<Slice>) -> Result<Variable> {
     let steps = planes[0].len();
     if let Some(other) = planes.iter().find(|plane| plane.len() != steps) {
         let (name, count) = (files::name_of(&other[0].frames.path), other.len());
-        refuse!(
-            "it has {steps} images at its first position, but {count} at that of {name:?}. Some are missing, or are of another scan."
-        );
+        refuse!("it has {steps} images at its first position, but {count} at that of {name:?}. Some are missing.");
     }
     let ordered: Arc<[Slice]> =
         (0..steps).flat_map(|step| planes.iter().map(move |plane| plane[step].clone())).collect();
@@ -63,7 +61,7 @@ pub(super) fn variable(mut slices: Vec<Slice>) -> Result<Variable> {
     variable.files.dedup();
     variable.mark_colour();
     if !is_placed && depth > 1 {
-        variable.warn("its slices have no positions, so they are ordered by number and spaced as they state. Check with --spacing.");
+        variable.warn("its slices have no positions, so they are ordered by number. Check their spacing.");
     }
     if depth == 1 {
         variable.note("it is one slice. For a series, name the folder that holds it.");

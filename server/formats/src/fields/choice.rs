@@ -110,7 +110,7 @@ fn by_default(contents: &Contents, remarks: &mut Vec<Remark>) -> Result<Vec<Fiel
         let dims = variable.grid.dims.map(u64::from);
         (!dims.contains(&1), variable.standing, dims.iter().product::<u64>(), variable.times.len())
     };
-    // What is left of a damaged file, or a flat array beside a volume that cannot be read, is not what the user came for.
+    // The rest of a damaged file, or a flat array beside an unreadable volume, is not what the user came for.
     let is_fit = |main: &&Variable| !contents.is_damaged && (rank(main).0 || contents.unreadable.is_empty());
     let main = variables.iter().rev().max_by_key(rank).filter(is_fit).ok_or_else(|| nothing_in(contents))?;
     let is_taken =

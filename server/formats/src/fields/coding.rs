@@ -167,7 +167,8 @@ fn half(bits: u16) -> f64 {
 /// Runs `$body` with `$number` naming the Rust type of a [`SampleType`].
 macro_rules! with_number {
     ($dtype:expr, $number:ident => $body:expr) => {
-        with_number!($dtype, $number, $body, U8 u8 I8 i8 U16 u16 I16 i16 U32 u32 I32 i32 U64 u64 I64 i64 F32 f32 F64 f64)
+        with_number!($dtype, $number, $body,
+            U8 u8 I8 i8 U16 u16 I16 i16 U32 u32 I32 i32 U64 u64 I64 i64 F32 f32 F64 f64)
     };
     ($dtype:expr, $number:ident, $body:expr, $($name:ident $type:ident)*) => {
         match $dtype {

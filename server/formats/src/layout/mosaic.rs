@@ -11,7 +11,7 @@ use crate::variable::{Allowance, Opener, Place, Planes, Variable};
 /// Past this many, a piece is opened anew for each slab, so that a process does not run out of files.
 const MOST_OPEN: usize = 64;
 
-/// The variable of `dims` that `pieces` fill, each from its corner on. They may overlap, and are otherwise like the first.
+/// The variable of `dims` that `pieces` fill, each from its corner on. They may overlap.
 pub(crate) fn join(dims: [u64; 3], mut pieces: Vec<(U64Vec3, Variable)>) -> Result<Variable> {
     let Some((_, first)) = pieces.first() else { refuse!("it has no piece with samples in it") };
     let (first, whole) = (first.clone(), U64Vec3::from(dims));

@@ -1,4 +1,4 @@
-//! The binary form of an array in VTK's XML: a length or a table of compressed blocks, then the data, perhaps as base64.
+//! A binary array in VTK's XML: a length or a table of compressed blocks, then the data, perhaps as base64.
 
 use std::io::{self, BufRead, Read};
 

@@ -1,4 +1,4 @@
-//! VTK's files. `xml` and `legacy` find and decode the arrays of any kind of data set, and `image` places those of grids.
+//! VTK's files. `xml` and `legacy` find the arrays of any kind of data set, and `image` places those of grids.
 
 mod array;
 mod blocks;

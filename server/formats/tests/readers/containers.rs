@@ -111,7 +111,8 @@ fn uneven_levels_are_spread_evenly_with_a_warning_or_resampled() {
 fn an_ome_image_is_read_at_its_finest_level_and_in_its_place() {
     let level = |path: &str, scale: u32| {
         format!(
-            r#"{{"path": "{path}", "coordinateTransformations": [{{"scale": [3000, {scale}, {scale}]}}, {{"translation": [0, 8, 9]}}]}}"#
+            r#"{{"path": "{path}", "coordinateTransformations": [{{"scale": [3000, {scale}, {scale}]}},
+                {{"translation": [0, 8, 9]}}]}}"#
         )
     };
     let axes = [("z", "nano"), ("y", "micro"), ("x", "micro")]

@@ -11,9 +11,10 @@ const NRRD: &str =
 
 /// Those whose header is a file of text of its own.
 fn detached() -> Vec<Files> {
-    let meta = "NDims = 3\nDimSize = 5 4 3\nElementSpacing = 0.5 2 3\nElementType = MET_SHORT\nElementByteOrderMSB = True\n\
-                ElementDataFile = données 1.raw\n";
-    let bov = "# café\nDATA_FILE: données 1.raw\nDATA_SIZE: 5 4 3\nDATA_FORMAT: SHORT\nDATA_ENDIAN: BIG\nBRICK_SIZE: 2.5 8 9\n";
+    let meta = "NDims = 3\nDimSize = 5 4 3\nElementSpacing = 0.5 2 3\nElementType = MET_SHORT\n\
+                ElementByteOrderMSB = True\nElementDataFile = données 1.raw\n";
+    let bov = "# café\nDATA_FILE: données 1.raw\nDATA_SIZE: 5 4 3\nDATA_FORMAT: SHORT\n\
+               DATA_ENDIAN: BIG\nBRICK_SIZE: 2.5 8 9\n";
     let headers =
         [("a.nhdr", format!("{NRRD}data file: données 1.raw\n")), ("a.mhd", meta.into()), ("a.bov", bov.into())];
     let mut all: Vec<Files> =
@@ -25,7 +26,8 @@ fn detached() -> Vec<Files> {
 }
 
 fn every_format() -> Vec<Files> {
-    let meta = "ObjectType = Image\nNDims = 3\nDimSize = 5 4 3\nCompressedData = True\nElementType = MET_SHORT\nElementDataFile = LOCAL\n";
+    let meta = "ObjectType = Image\nNDims = 3\nDimSize = 5 4 3\nCompressedData = True\n\
+                ElementType = MET_SHORT\nElementDataFile = LOCAL\n";
     let attached = [
         headed("a.nrrd", format!("{NRRD}\n"), &big()),
         headed("a.mha", meta, &encode("zlib", &little())),

@@ -17,13 +17,15 @@ pub fn legacy(form: &str, data: &[u8]) -> Vec<u8> {
 /// A data set of `kind` with one piece.
 fn document(kind: &str, extent: &str, piece: &str) -> String {
     format!(
-        "<VTKFile type=\"{kind}\"><{kind} WholeExtent=\"{extent}\"><Piece Extent=\"{extent}\">{piece}</Piece></{kind}></VTKFile>"
+        "<VTKFile type=\"{kind}\"><{kind} WholeExtent=\"{extent}\">\
+         <Piece Extent=\"{extent}\">{piece}</Piece></{kind}></VTKFile>"
     )
 }
 
 fn array(name: &str, components: u32, text: &str) -> String {
     format!(
-        "<DataArray type=\"Int16\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"ascii\">{text}</DataArray>"
+        "<DataArray type=\"Int16\" Name=\"{name}\" NumberOfComponents=\"{components}\" \
+         format=\"ascii\">{text}</DataArray>"
     )
 }
 
@@ -166,8 +168,8 @@ fn an_uneven_grid_is_refused_unless_it_is_resampled() {
 fn listed_steps_come_in_the_order_of_time() {
     let steps =
         [file("b.vtk", legacy("ASCII", "7 ".repeat(60).as_bytes())), file("c.vtk", legacy("BINARY", &big()))].concat();
-    let pvd = "<VTKFile type='Collection'><Collection><DataSet timestep='10' file='b.vtk'/><DataSet timestep='9' file='.\\c.vtk'/>\
-               </Collection></VTKFile>";
+    let pvd = "<VTKFile type='Collection'><Collection><DataSet timestep='10' file='b.vtk'/>\
+               <DataSet timestep='9' file='.\\c.vtk'/></Collection></VTKFile>";
     let series =
         r#"{"file-series-version": "1.0", "files": [{"name": "b.vtk", "time": 10}, {"name": "c.vtk", "time": 9}]}"#;
     for list in [pvd, series] {
