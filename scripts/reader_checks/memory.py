@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import time
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import h5py
@@ -35,9 +36,14 @@ def vti(*settings: str) -> Writer:
 
 
 def pvti(path: Path, values: Array) -> None:
-    source = vtk.vtkImageShiftScale()
-    source.SetInputData(visualization.image(values))
-    visualization.write_pieces(source, path, 16)
+    pieces = []
+    for z, x in product([0, SIDE // 2 - 1], repeat=2):
+        piece = visualization.image(values[z : z + SIDE // 2 + 1, :, x : x + SIDE // 2 + 1], first=(x, 0, z))
+        writer = vtk.vtkXMLImageDataWriter()
+        writer.SetCompressionLevel(1)
+        pieces.append(f'<Piece Source="{visualization.write(writer, piece, path.with_name(f"{z}-{x}.vti")).name}"/>')
+    whole = f'<PImageData WholeExtent="{f"0 {SIDE - 1} " * 3}">{"".join(pieces)}</PImageData>'
+    path.write_text(f'<VTKFile type="PImageData">{whole}</VTKFile>')
 
 
 def legacy(path: Path, values: Array) -> None:

@@ -45,8 +45,9 @@ pub fn run(Arguments { choice, json, verify, count }: Arguments) -> anyhow::Resu
 fn to_json(store: &Store) -> serde_json::Value {
     let field = |(number, field): (usize, &FieldSpec)| {
         let [min, max] = [0, 1].map(|end| store.range(number).map(|range| range[end]));
-        let FieldSpec { name, dtype, unit, scaling, fill } = field;
-        json!({ "name": name, "dtype": dtype, "min": min, "max": max, "unit": unit, "scaling": scaling, "fill": fill })
+        let mut described = json!(field);
+        (described["min"], described["max"]) = (json!(min), json!(max));
+        described
     };
     let [x, y, z] = store.grid().world_from_index;
     json!({

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use isostream_store::input::Source;
-use isostream_store::{Store, StoreError};
+use isostream_store::{FieldSpec, Store, StoreError};
 
 use crate::detect::{self, Format, Start};
 use crate::fault::{Result, within};
@@ -133,8 +133,11 @@ fn agree_on_types(sources: &mut [Fields]) {
             [_] => Some(0),
             fields => fields.iter().position(|other| other.name == field.name),
         };
-        let mut types = sources.iter().filter_map(|source| Some(source.description.fields[number(source)?].dtype));
-        if let Some(dtype) = types.try_fold(field.dtype, common_type) {
+        let specs = || sources.iter().filter_map(|source| Some(&source.description.fields[number(source)?]));
+        // Plain files of different types are more likely a slip, and the store refuses them.
+        if specs().any(FieldSpec::is_converted)
+            && let Some(dtype) = specs().map(|spec| spec.dtype).try_fold(field.dtype, common_type)
+        {
             for source in &mut *sources {
                 number(source).into_iter().for_each(|number| source.widen(number, dtype));
             }

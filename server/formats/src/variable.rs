@@ -83,6 +83,8 @@ pub(crate) struct Variable {
     pub remarks: Vec<Remark>,
     /// The files that hold its samples, if they are not the input itself.
     pub files: Vec<PathBuf>,
+    /// The size of the largest piece that must be decoded whole, if that can be larger than a plane.
+    pub chunk_bytes: u64,
     pub open: Opener,
 }
 
@@ -106,6 +108,7 @@ impl Variable {
             unit: None,
             remarks: Vec::new(),
             files: Vec::new(),
+            chunk_bytes: 0,
             open,
         })
     }

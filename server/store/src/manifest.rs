@@ -39,6 +39,11 @@ impl FieldSpec {
     pub fn new(name: impl Into<String>, dtype: SampleType) -> Self {
         Self { name: name.into(), dtype, unit: None, scaling: None, fill: None }
     }
+
+    /// Whether its type comes from a scaling or a fill value, and so may differ between files of one stored type.
+    pub fn is_converted(&self) -> bool {
+        self.scaling.is_some() || self.fill.is_some()
+    }
 }
 
 /// A value is `slope` times the number in the file, plus `intercept`.

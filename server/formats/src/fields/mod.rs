@@ -106,8 +106,11 @@ impl Source for Fields {
         self.read_planes(step, field, first_plane, bytes).map_err(|fault| fault.naming(&self.description.path))
     }
 
-    fn allow(&mut self, memory: u64, folder: &Path) {
+    fn allow(&mut self, memory: u64, folder: &Path) -> u64 {
         self.allowance = Allowance { memory, scratch_folder: folder.into() };
+        // A chunk is held packed, unpacked, unshuffled and cut to size.
+        let chunks = self.fields.iter().map(|field| 4 * self.variables[field.variable].chunk_bytes);
+        chunks.fold(memory, u64::max)
     }
 
     fn widen(&mut self, field: usize, dtype: SampleType) {

@@ -185,6 +185,7 @@ impl<'a> Catalogue<'a> {
         let chunk: Vec<u64> = array.chunk.iter().rev().copied().collect();
         let open = chunked::opener(&shape, &chunk, coding.stored.bytes(), array.open.clone())?;
         let mut variable = Variable::new(&shape, coding, open)?;
+        variable.chunk_bytes = chunk.iter().product::<u64>() * array.coding.stored.bytes() as u64;
         variable.remarks.extend(remark);
         variable.unit = array.attributes.text("units").or(array.attributes.text("unit")).map(String::from);
         if axes::ends_in_components(&shape) && axes.last().is_some_and(|axis| axis.kind.is_none() || kinds.is_none()) {

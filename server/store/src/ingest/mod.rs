@@ -101,11 +101,11 @@ pub fn ingest(
     let sample_bytes: usize = store.fields().iter().map(|field| field.dtype.bytes()).sum();
     let step_bytes = store.grid().dims.iter().fold(sample_bytes as u64, |bytes, &side| bytes * u64::from(side));
     // Decoders take and free many buffers, which the allocator holds on to for a while.
-    let (for_source, slack) = (memory / 8, (memory / 4).min(32 << 20));
-    let mut run = Run { store, staging: &staging, memory: memory - cache.capacity() - for_source - slack };
+    let spare = memory - cache.capacity() - (memory / 4).min(32 << 20);
+    let mut run = Run { store, staging: &staging, memory: spare };
     let mut outcome = Outcome::default();
     for (mut source, fields) in sources.into_iter().zip(fields) {
-        source.allow(for_source, staging.path());
+        run.memory = spare.saturating_sub(source.allow(memory / 8, staging.path()));
         for step in 0..source.describe().times.len() {
             let before = step_bytes.saturating_mul((outcome.added_steps + outcome.skipped_steps) as u64);
             let report = |bytes: u64| progress(before.saturating_add(bytes), step_bytes.saturating_mul(steps as u64));

@@ -34,10 +34,12 @@ fn counterpart(source: &dyn Source, manifest: &Manifest, field: &FieldSpec) -> R
     if is_lone { Ok(0) } else { field_number(source, &field.name) }
 }
 
-/// Asks `source` for the types that the store has.
+/// Asks `source` for the types that the store has, where scaling or fill values have set them apart.
 pub(super) fn widen(source: &mut dyn Source, manifest: &Manifest) {
     for field in &manifest.fields {
-        if let Ok(number) = counterpart(source, manifest, field) {
+        if let Ok(number) = counterpart(source, manifest, field)
+            && (field.is_converted() || source.describe().fields[number].is_converted())
+        {
             source.widen(number, field.dtype);
         }
     }

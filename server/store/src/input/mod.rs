@@ -40,7 +40,10 @@ pub trait Source: Send {
     fn read(&mut self, step: usize, field: usize, first_plane: usize, bytes: &mut [u8]) -> Result<(), StoreError>;
 
     /// Lets it hold `memory` bytes while it reads, and put what does not fit in nameless files in `folder`.
-    fn allow(&mut self, _memory: u64, _folder: &Path) {}
+    /// Returns what it will hold, which is more if it must decode a larger piece whole.
+    fn allow(&mut self, memory: u64, _folder: &Path) -> u64 {
+        memory
+    }
 
     /// Asks for a field's samples as `dtype`. It does so if that loses nothing, and its description then says so.
     fn widen(&mut self, _field: usize, _dtype: SampleType) {}
