@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::Context;
 use isostream_service::{Config, Server, Stopper, Tokens};
 use isostream_store::ingest::{Options, ingest};
-use isostream_store::input::{self, Source};
+use isostream_store::input::Source;
 use tempfile::TempDir;
 
 use crate::progress::with_bar;
@@ -37,11 +37,11 @@ impl Drop for Local {
 impl Local {
     /// Serves a store, a folder of them, or a volume file.
     pub fn at(path: &Path, cache_bytes: u64, tokens: Tokens, progress: Progress) -> anyhow::Result<Self> {
-        if path.is_dir() {
+        if path.is_dir() && !isostream_formats::is_input(path) {
             return Self::serve(path.into(), cache_bytes, tokens, None);
         }
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        Self::of(vec![input::open(path, None)?], &name, cache_bytes, tokens, progress)
+        Self::of(isostream_formats::open(&[path.into()], &Default::default())?, &name, cache_bytes, tokens, progress)
     }
 
     /// Ingests `sources` into a temporary store called `name`, and serves that.

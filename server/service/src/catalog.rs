@@ -131,8 +131,18 @@ fn free_name<'a>(path: &Path, taken: impl IntoIterator<Item = &'a Entry> + Clone
 fn describe(Entry { name, store, .. }: &Entry) -> Option<Dataset> {
     let store = store.as_ref().ok()?;
     let fields = store.fields().iter().enumerate();
-    let fields =
-        fields.map(|(number, field)| Field { name: field.name.clone(), unit: None, range: store.range(number) });
+    let fields = fields.map(|(number, field)| Field {
+        name: field.name.clone(),
+        unit: field.unit.clone(),
+        range: store.range(number),
+    });
     let (grid, steps, bytes) = (*store.grid(), store.steps() as u32, store.bytes());
-    Some(Dataset { name: name.clone(), grid, unit: None, steps, fields: fields.collect(), bytes })
+    Some(Dataset {
+        name: name.clone(),
+        grid,
+        unit: store.unit().map(String::from),
+        steps,
+        fields: fields.collect(),
+        bytes,
+    })
 }
