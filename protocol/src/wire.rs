@@ -31,7 +31,8 @@ pub trait Message: Serialize + DeserializeOwned {
 
 impl Message for ClientMessage {
     fn decode(bytes: &[u8]) -> Result<Self, WireError> {
-        decode::<Self, { limits::CLIENT_MESSAGE_BYTES }>(bytes)
+        // bincode counts each integer at its full width, so the longest message needs some more.
+        decode::<Self, { 2 * limits::CLIENT_MESSAGE_BYTES }>(bytes)
     }
 }
 
