@@ -204,21 +204,24 @@ impl Feed {
             before.map(|before| before.step).filter(|&step| step != status.subject.step).or(self.step_before);
         (self.starving_since, active.owes_rough) = (None, false);
         if let Some(active) = self.active.take_if(|_| status.complete) {
-            self.finish(active, outcome.refiner.clone());
+            self.finish(active, outcome.refiner.clone(), outcome.drawn.primitives);
         }
         Some(ServerMessage::Front(Box::new(FrontChange { shown, status })))
     }
 
-    fn finish(&mut self, Active { view, reader, began, .. }: Active, refiner: Refiner) {
+    fn finish(&mut self, Active { view, reader, began, .. }: Active, refiner: Refiner, primitives: u64) {
         self.shared.metrics.view_seconds.observe(began.elapsed().as_secs_f64());
-        self.shared.board.linger(reader);
+        // For a lone user that would only keep memory from being reused.
+        if self.shared.connections() > 1 {
+            self.shared.board.linger(reader);
+        }
         let (catalog, thread) = (self.shared.catalog.clone(), self.threads.clone().try_acquire_owned());
         if let (Some(before), None, Ok(thread)) = (self.step_before.take(), &self.waiting, thread) {
             let question = ClientMessage::View { sequence: before.into(), view: Box::new(view.clone()) }.encode();
             let refiner = refiner.clone();
             let read_ahead = move |writer: &_| {
                 let _thread = thread;
-                job::read_ahead(&catalog, view, before, refiner, writer)
+                job::read_ahead(&catalog, view, (before, primitives), refiner, writer)
             };
             // Followers share this too. No view's question starts with this byte.
             let question = [&[u8::MAX], &question[..]].concat();

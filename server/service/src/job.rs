@@ -11,6 +11,9 @@ use tokio::sync::oneshot;
 use crate::catalog::Catalog;
 use crate::work::{Entry, Outcome, Writer};
 
+/// About what a view's chunks and bricks take of the cache.
+const CACHED_BYTES_PER_PRIMITIVE: u64 = 32;
+
 /// Writes the fronts of `view`, which must have passed its check.
 pub(crate) fn answer(catalog: &Catalog, view: &View, mut refiner: Refiner, writer: &Writer) -> Result<(), Stop> {
     let (request, subject) = resolve(catalog, view)?;
@@ -60,21 +63,30 @@ fn resolve(catalog: &Catalog, view: &View) -> Result<(Request, Subject), StoreEr
     Ok((Request { grid: *store.grid(), layers, slice, clip, camera, error_px, method, backdrop, primitives }, subject))
 }
 
-/// Fills the cache for the step that follows `view` when playing on from step `before`.
+/// Fills the cache for the step that follows `view` when playing on from step `before`. The view has `primitives`.
+///
+/// A series that does not fit the cache would be evicted before a loop came back to it. So the step behind `before` is
+/// dropped, and playback reuses its memory. Fresh memory from the system would take a third of the time.
 ///
 /// A failure is reported if the client does ask for that step.
 pub(crate) fn read_ahead(
     catalog: &Catalog,
     mut view: View,
-    before: u32,
+    (before, primitives): (u32, u64),
     mut refiner: Refiner,
     writer: &Writer,
 ) -> Result<(), Stop> {
-    if let Some(step) = next_step(before, view.step, catalog.store(&view.dataset)?.steps() as u32) {
-        view.step = step;
-        refiner.refine(&resolve(catalog, &view)?.0, writer)?;
+    let store = catalog.store(&view.dataset)?;
+    let steps = store.steps() as u32;
+    let Some(next) = next_step(before, view.step, steps) else { return Ok(()) };
+    let overflows = u64::from(steps) * primitives * CACHED_BYTES_PER_PRIMITIVE > catalog.cache().capacity();
+    if let Some(behind) = next_step(view.step, before, steps).filter(|&behind| overflows && behind != next) {
+        for field in view.surfaces.iter().flat_map(|surface| surface.colour_by.iter().chain([&surface.field])) {
+            store.volume(store.field_number(Some(field))?, behind as usize)?.forget();
+        }
     }
-    Ok(())
+    view.step = next;
+    refiner.refine(&resolve(catalog, &view)?.0, writer).map(drop)
 }
 
 /// The step after `now`, if going from `before` to it was one step in either direction, around the ends too.

@@ -82,7 +82,7 @@ async fn upgrade(
 
 async fn metrics(_: Admitted, State(shared): State<Arc<Shared>>) -> impl IntoResponse {
     let metrics = &shared.metrics;
-    metrics.connections.set(i64::from(shared.limits.connections) - shared.places.available_permits() as i64);
+    metrics.connections.set(shared.connections() as i64);
     metrics.datasets.set(shared.catalog.watch().borrow().len() as i64);
     metrics.cache_bytes.set(shared.catalog.cache().used() as i64);
     ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], metrics.text())

@@ -42,6 +42,13 @@ pub(crate) struct Shared {
     pub is_stopping: watch::Sender<bool>,
 }
 
+impl Shared {
+    /// The open WebSockets.
+    pub fn connections(&self) -> usize {
+        self.limits.connections as usize - self.places.available_permits()
+    }
+}
+
 /// A server that has its port, and has not begun to answer.
 pub struct Server {
     listener: TcpListener,

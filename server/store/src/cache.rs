@@ -66,6 +66,11 @@ impl Cache {
         self.0.remove(&(TypeId::of::<T>(), key));
     }
 
+    /// Drops everything whose key starts with `first`.
+    pub(crate) fn remove_all(&self, first: u64) {
+        self.0.retain(|(_, key), _| key[0] != first);
+    }
+
     /// The `T` under `key`. If it is missing, one thread runs `load` while the others wait.
     ///
     /// `load` may use the cache for other keys, but must not wait for rayon.

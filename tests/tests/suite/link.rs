@@ -135,3 +135,20 @@ fn a_client_that_joins_anothers_extraction_gets_the_chunks_that_the_other_alread
     let [led, followed] = [&first, &second].map(|player| player.last().unwrap().0.primitives());
     assert!(led == followed && shared[1].bytes > 3 * shared[0].bytes, "{shared:?}");
 }
+
+#[test]
+fn playback_of_a_series_that_overflows_the_cache_leaves_its_old_steps_behind() {
+    let fixture =
+        Fixture::with_heat(Grid::unit([64; 3]), SampleType::U8, 24, |step, at| tangle(step as u64, 14.0, 3.0)(at));
+    let cached_after_a_loop = |cache_bytes: u64| {
+        let (url, _) = serve_with(&fixture.path, |config| config.cache_bytes = cache_bytes);
+        let mut player = Player::connect(&url).unwrap();
+        let mut play = |step| player.play(ViewKeys { iso: Some(128.5), time: Some(step), ..ViewKeys::default() });
+        let triangles: Vec<_> = (0..24).chain([2]).map(|step| play(step).unwrap().triangles).collect();
+        assert_eq!(triangles[24], triangles[2]);
+        (metric(&url, "cache_bytes"), triangles[2] * 32 * 24)
+    };
+    let (kept, estimate) = cached_after_a_loop(1 << 30);
+    let (left, _) = cached_after_a_loop(estimate * 3 / 4);
+    assert!(left < kept / 2 && left < estimate / 2, "{left} of {kept} bytes, estimated at {estimate}");
+}

@@ -116,6 +116,14 @@ impl Volume {
         self.file.bytes_read()
     }
 
+    /// Drops all that the cache has of it, unless a view or a later step still holds it.
+    pub fn forget(self: Arc<Self>) {
+        // The cache holds one reference, and this the other.
+        if Arc::strong_count(&self) <= 2 {
+            self.cache.remove_all(self.id);
+        }
+    }
+
     /// The 33³ samples of `brick`, which must be in the pyramid.
     pub fn samples(&self, brick: BrickId) -> Result<Arc<Keys>, StoreError> {
         self.cache.get_or_load([self.id, brick.packed(), 0], || self.decode_samples(brick))
