@@ -14,9 +14,11 @@ RUNS = 3
 
 
 def orbit(viewer: window.Window, seconds: float) -> tuple[list[float], list[window.Line]]:
-    """Turns the camera to and fro by about a quarter turn a second. Returns the frames' times in ms, and their lines."""
+    """Turns the camera to and fro, a quarter turn a second. Returns the frames' times in ms, and their lines."""
     x, y = window.PANELS[0] + window.PICTURE[0] / 2, window.PICTURE[1] / 2
-    began, ended = viewer.drag(seconds, lambda at: (x + 400 * math.sin(at * seconds * 1.2), y + 90 * math.cos(at * seconds * 1.2)))
+    began, ended = viewer.drag(
+        seconds, lambda at: (x + 400 * math.sin(at * seconds * 1.2), y + 90 * math.cos(at * seconds * 1.2))
+    )
     frames = [line for line in viewer.lines("drew a frame", began) if line["at"] < ended]
     viewer.rest(ended)
     return [(after["at"] - before["at"]) * 1e3 for before, after in pairwise(frames)], frames
@@ -24,7 +26,9 @@ def orbit(viewer: window.Window, seconds: float) -> tuple[list[float], list[wind
 
 def slide(viewer: window.Window, start: float, end: float) -> tuple[float, float]:
     """Drags the isovalue for two seconds. Returns the seconds from letting go to its first and its final picture."""
-    _, ended = viewer.drag(2, lambda at: (window.SLIDER_LEFT + window.SLIDER_WIDTH * (start + (end - start) * at), window.SLIDER_Y))
+    _, ended = viewer.drag(
+        2, lambda at: (window.SLIDER_LEFT + window.SLIDER_WIDTH * (start + (end - start) * at), window.SLIDER_Y)
+    )
     viewer.rest(ended)
     final = viewer.lines("asked for a view")[-1]["iso"]
     frames = [line for line in viewer.lines("drew a frame", ended - 0.5) if line["iso"] == final]
@@ -54,7 +58,11 @@ def link(file: Path, iso: float | None, folder: Path) -> None:
     ]
     header = ["Event", "Median, ms", "Round trips", "Slowest, round trips"]
     title = f"At {MEGABITS} Mbit/s and {ROUND_TRIP * 1e3:.0f} ms"
-    table.show(title, header, [(name, median(all) * 1e3, median(all) / ROUND_TRIP, max(all) / ROUND_TRIP) for name, all in rows])
+    table.show(
+        title,
+        header,
+        [(name, median(all) * 1e3, median(all) / ROUND_TRIP, max(all) / ROUND_TRIP) for name, all in rows],
+    )
     row = median(slow), median(direct), median(slow) / median(direct)
     table.show("Median frame time in an orbit", ["Behind the link, ms", "Direct, ms", "Ratio"], [row])
 
@@ -69,7 +77,16 @@ def frames(file: Path, iso: float | None, folder: Path) -> None:
         before = product.cpu_seconds(viewer.pid)
         time.sleep(10)
         idle = (product.cpu_seconds(viewer.pid) - before) / 10
-    header = ["Frames a second", "Slowest twentieth, ms", "Primitives", "Error, px", "Fronts", "At rest, primitives", "At rest, ms", "CPU when idle"]
+    header = [
+        "Frames a second",
+        "Slowest twentieth, ms",
+        "Primitives",
+        "Error, px",
+        "Fronts",
+        "At rest, primitives",
+        "At rest, ms",
+        "CPU when idle",
+    ]
     moving = [median(line[key] for line in lines) for key in ("primitives", "error_px")]
     row = 1e3 * len(times) / sum(times), quantiles(times, n=20)[-1], *moving, len({line["sequence"] for line in lines})
     table.show(f"An orbit at {still['size']} pixels", header, [(*row, still["primitives"], still["draw_ms"], idle)])

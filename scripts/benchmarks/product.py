@@ -89,7 +89,14 @@ class Store:
         a, e = math.radians(azimuth), math.radians(elevation)
         direction = math.cos(e) * math.cos(a), math.cos(e) * math.sin(a), math.sin(e)
         eye = [at + radii * self.radius * part for at, part in zip(self.centre, direction, strict=True)]
-        return {"eye": eye, "target": self.centre, "up": [0, 0, 1], "fov": 30, "size": [1920, 1080], "orthographic": False}
+        return {
+            "eye": eye,
+            "target": self.centre,
+            "up": [0, 0, 1],
+            "fov": 30,
+            "size": [1920, 1080],
+            "orthographic": False,
+        }
 
     def suggested_iso(self) -> float:
         with self.serve() as server:

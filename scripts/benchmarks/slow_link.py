@@ -10,7 +10,9 @@ from urllib.parse import urlsplit
 PACKET_BYTES = 4096
 
 
-async def carry(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, bytes_a_second: float, delay: float) -> None:
+async def carry(
+    reader: asyncio.StreamReader, writer: asyncio.StreamWriter, bytes_a_second: float, delay: float
+) -> None:
     loop, free_at = asyncio.get_running_loop(), 0.0
     queue: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue()
 

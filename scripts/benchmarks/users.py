@@ -16,7 +16,9 @@ def crowd(store: Store, iso: float, clients: int, followers: int, pid: int, url:
     """Runs the clients in one process of their own, and adds what they cost the server."""
     arguments = [url, str(iso), str(store.nudge), json.dumps(store.camera()), str(clients), str(followers)]
     before = product.cpu_seconds(pid), product.anonymous_mib(pid)
-    with subprocess.Popen([*product.cargo_bench("crowd"), *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*product.cargo_bench("crowd"), *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as process:
         found = json.loads(process.stdout.readline() if process.stdout else "")
         return dict(found) | {"cost": [product.cpu_seconds(pid) - before[0], product.anonymous_mib(pid) - before[1]]}
 

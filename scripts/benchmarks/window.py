@@ -56,7 +56,15 @@ class Window:
 def opened(url: str, iso: float, folder: Path) -> Iterator[Window]:
     size = [picture + panels for picture, panels in zip(PICTURE, PANELS, strict=True)]
     xvfb = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{size[0]}x{size[1]}x24"]
-    view = [product.BINARY, "view", url, f"--iso={iso}", f"--size={size[0]},{size[1]}", "--log=debug", "--log-format=json"]
+    view = [
+        product.BINARY,
+        "view",
+        url,
+        f"--iso={iso}",
+        f"--size={size[0]},{size[1]}",
+        "--log=debug",
+        "--log-format=json",
+    ]
     with subprocess.Popen(xvfb, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as screen:
         number = screen.stdout.readline().strip() if screen.stdout else ""
         environment = os.environ | {"DISPLAY": f":{number}", "XDG_CONFIG_HOME": str(folder), "WAYLAND_DISPLAY": ""}
