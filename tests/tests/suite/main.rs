@@ -3,6 +3,7 @@
 mod commands;
 mod culling;
 mod damage;
+mod deploy;
 mod durability;
 mod formats;
 mod frozen;

@@ -1,0 +1,39 @@
+# HAProxy in front of several servers, which share their data and their tokens.
+#   docker compose -f compose.replicas.yaml up -d
+#   docker compose -f compose.replicas.yaml exec server cat /state/url
+services:
+  proxy:
+    image: ${PROXY_IMAGE:-haproxy:2.8}
+    command: [haproxy, -f, /etc/isostream/haproxy.cfg]
+    user: 10002:10002
+    ports: ["${PUBLISH:-127.0.0.1:7878}:7878"]
+    volumes: ["./haproxy.cfg:/etc/isostream/haproxy.cfg:ro"]
+    depends_on: [server]
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
+  server:
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
+      args: [BUILD_IMAGE, RUNTIME_IMAGE, FEATURES]
+    image: ${SERVER_IMAGE:-isostream}
+    user: ${SERVER_USER:-10001:10001}
+    environment:
+      ISOSTREAM_CACHE: ${CACHE:-2G}
+      ISOSTREAM_LOG: ${ISOSTREAM_LOG:-info}
+    deploy:
+      replicas: ${REPLICAS:-2}
+    volumes:
+      - ${DATA:-demo}:/data:ro
+      - state:/state
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
+volumes:
+  demo:
+  state:

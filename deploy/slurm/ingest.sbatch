@@ -1,0 +1,37 @@
+#!/bin/bash
+# Ingests a long series into one store, each task of the array taking its share of the steps.
+#   sbatch --array=0-15 deploy/slurm/ingest.sbatch STORE INPUT...
+# In place of INPUT..., @LIST names a file with one input a line. Run it again after a failure: finished steps are skipped.
+#SBATCH --job-name=isostream-ingest
+#SBATCH --output=isostream-ingest-%A-%a.out
+#SBATCH --nodes=1
+#SBATCH --ntasks=1
+#SBATCH --cpus-per-task=8
+#SBATCH --mem=8G
+#SBATCH --time=04:00:00
+set -euo pipefail
+
+if (($# < 2)); then
+    echo "Usage: sbatch --array=0-N ingest.sbatch STORE INPUT..." >&2
+    exit 2
+fi
+store=$1
+shift
+inputs=("$@")
+[[ $# != 1 || $1 != @* ]] || mapfile -t inputs < <(tr -d '\r' <"${1#@}" | grep .)
+((${#inputs[@]})) || exit 1
+
+first=${SLURM_ARRAY_TASK_MIN:-0} tasks=${SLURM_ARRAY_TASK_COUNT:-1}
+if ((${SLURM_ARRAY_TASK_MAX:-0} - first + 1 != tasks)); then
+    echo "The array must be one range with no gaps, like --array=0-15." >&2
+    exit 2
+fi
+# A run of neighbours, so that each step can be coded against the one before it.
+task=$((${SLURM_ARRAY_TASK_ID:-0} - first))
+from=$((${#inputs[@]} * task / tasks)) to=$((${#inputs[@]} * (task + 1) / tasks))
+((from < to)) || exit 0
+
+mapfile -d '' inputs < <(printf '%s\0' "${inputs[@]}" | sort -zV)
+export RAYON_NUM_THREADS=$SLURM_CPUS_PER_TASK
+exec "${ISOSTREAM:-isostream}" ingest --append --memory "$((${SLURM_MEM_PER_NODE:-2048} * 3 / 4))M" -o "$store" \
+    -- "${inputs[@]:from:to-from}"
