@@ -3,10 +3,15 @@
 //! A reader's input is a bundle of files, as many formats have several. Each starts with `\n@@ `, its name and a line
 //! feed. The first is opened, or else its folder, if its name has one.
 
+mod edits;
+mod viewing;
+
 use std::fs;
 use std::path::Path;
 
+pub use edits::edit;
 pub use libfuzzer_sys::{Corpus, fuzz_target};
+pub use viewing::{extract, frozen};
 
 const SEPARATOR: &[u8] = b"\n@@ ";
 const MOST_FILES: usize = 64;

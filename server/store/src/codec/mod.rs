@@ -14,5 +14,6 @@ pub(crate) fn seal(payload: &[u8]) -> Vec<u8> {
 /// The payload of a sealed blob, if its checksum holds.
 pub(crate) fn unseal(blob: &[u8]) -> Option<&[u8]> {
     let (checksum, payload) = blob.split_first_chunk()?;
-    (crc32fast::hash(payload) == u32::from_le_bytes(*checksum)).then_some(payload)
+    // A fuzzer cannot forge checksums, and would never reach the decoders.
+    (cfg!(fuzzing) || crc32fast::hash(payload) == u32::from_le_bytes(*checksum)).then_some(payload)
 }
