@@ -7,9 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import interaction, peer_race, playback, product, scale, turbulence, users
+from . import interaction, peer_race, playback, product, scale, soak, turbulence, users
 
-ON_ONE_VOLUME = {"link": interaction.link, "frames": interaction.frames, "users": users.run}
+ON_ONE_VOLUME = {"link": interaction.link, "frames": interaction.frames, "users": users.run, "soak": soak.run}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -31,6 +31,7 @@ def parser() -> argparse.ArgumentParser:
     command("link", "The viewer behind a slow link", 256, "a volume")
     command("frames", "The viewer's frame rate with a software renderer", 1024, "a volume")
     command("users", "Many clients at once, and followers", 256, "a volume")
+    command("soak", "Ten minutes of clients that come, stall and vanish", 256, "a volume")
     command("sizes", "Stores against gzip", 256, "volumes")
     command("codecs", "Entropy coders on real bricks", 256, "volumes")
     commands.add_parser("kernels", help="Criterion benchmarks of the kernels at each SIMD level")
@@ -46,7 +47,17 @@ def generate(arguments: argparse.Namespace, folder: Path) -> list[Path]:
 
 def main() -> None:
     words, top = sys.argv[1:], parser()
-    is_named = words and words[0] in (*ON_ONE_VOLUME, "views", "playback", "scale", "sizes", "codecs", "kernels", "-h", "--help")
+    is_named = words and words[0] in (
+        *ON_ONE_VOLUME,
+        "views",
+        "playback",
+        "scale",
+        "sizes",
+        "codecs",
+        "kernels",
+        "-h",
+        "--help",
+    )
     arguments = top.parse_args(words if is_named else ["views", *words])
     if arguments.command == "kernels":
         subprocess.run(product.cargo_bench("kernels"), check=True)
