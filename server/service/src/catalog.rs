@@ -27,6 +27,12 @@ pub(crate) struct Catalog {
     listing: watch::Sender<Vec<Dataset>>,
 }
 
+impl Drop for Catalog {
+    fn drop(&mut self) {
+        self.cache.clear();
+    }
+}
+
 impl Catalog {
     /// Fails if a path is missing, or if all paths are stores that cannot be opened. Other bad stores are logged.
     pub fn open(paths: Vec<PathBuf>, cache: Cache) -> Result<Self, StoreError> {
@@ -145,4 +151,25 @@ fn describe(Entry { name, store, .. }: &Entry) -> Option<Dataset> {
         fields: fields.collect(),
         bytes,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Holder(#[expect(dead_code, reason = "it only holds")] Cache);
+
+    impl isostream_store::Weigh for Holder {
+        fn bytes(&self) -> usize {
+            1
+        }
+    }
+
+    #[test]
+    fn dropping_it_frees_the_entries_that_hold_its_cache() {
+        let cache = Cache::new(32 << 20);
+        let held = Arc::downgrade(&cache.get_or_load([0; 3], || Ok::<_, ()>(Holder(cache.clone()))).unwrap());
+        drop(Catalog::open(Vec::new(), cache).unwrap());
+        assert!(held.upgrade().is_none());
+    }
 }

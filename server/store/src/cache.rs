@@ -66,6 +66,11 @@ impl Cache {
         self.0.remove(&(TypeId::of::<T>(), key));
     }
 
+    /// Drops everything. The open volumes in a cache hold it, so it is not freed without this.
+    pub fn clear(&self) {
+        self.0.clear();
+    }
+
     /// Drops everything whose key starts with `first`.
     pub(crate) fn remove_all(&self, first: u64) {
         self.0.retain(|(_, key), _| key[0] != first);
