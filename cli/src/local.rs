@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::Context;
 use isostream_service::{Config, Server, Stopper, Tokens};
 use isostream_store::ingest::{Options, ingest};
-use isostream_store::input::Source;
+use isostream_store::input::Input;
 use tempfile::TempDir;
 
 use crate::progress::with_bar;
@@ -44,9 +44,9 @@ impl Local {
         Self::of(isostream_formats::open(&[path.into()], &Default::default())?, &name, cache_bytes, tokens, progress)
     }
 
-    /// Ingests `sources` into a temporary store called `name`, and serves that.
+    /// Ingests `input` into a temporary store called `name`, and serves that.
     pub fn of(
-        sources: Vec<Box<dyn Source>>,
+        input: impl Into<Input>,
         name: &str,
         cache_bytes: u64,
         tokens: Tokens,
@@ -55,7 +55,7 @@ impl Local {
         let folder = temporary_folder()?;
         let store = folder.path().join(format!("{name}.isostore"));
         with_bar("Ingesting", |bar| {
-            ingest(sources, &store, &Options::default(), &|done, total| {
+            ingest(input, &store, &Options::default(), &|done, total| {
                 bar(done, total);
                 progress(done as f32 / total as f32);
             })

@@ -44,7 +44,7 @@ enum Command {
     /// Generate a data set, serve it and show it
     #[cfg(feature = "server")]
     Demo(commands::demo::Arguments),
-    /// Build a store from volume files
+    /// Build a store from volume or mesh files
     #[cfg(feature = "server")]
     Ingest(commands::ingest::Arguments),
     /// Describe a store

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use glam::{DMat3, DVec2, DVec3, Vec3};
 use isostream_protocol::chunk::SPLAT_HALF_WIDTH;
 use isostream_protocol::tiles::{TILE_CELLS, TILE_SIDE, TILE_VALUES};
-use isostream_protocol::{Grid, Scale};
+use isostream_protocol::{Grid, Role, Scale};
 use serde::Serialize;
 
 use crate::{Look, Scene};
@@ -51,12 +51,13 @@ pub(crate) fn pick(scene: &Scene, grid: &Grid, look: &Look, pixel: [f64; 2]) -> 
     let near = projection.near * projection.unit;
     let ray = Ray { start: to_index.transform_point3(start), step: to_index.transform_vector3(step), near };
     let (clip, subject) = (look.clip.map(|plane| plane.in_index_space(grid)), &scene.status.subject);
-    let is_kept = |depth: f64| depth >= near && clip.is_none_or(|(normal, offset)| normal.dot(ray.at(depth)) <= offset);
     let point = |position: [f32; 3]| Vec3::from(position).as_dvec3();
 
     let (mut nearest, mut hit) = (f64::INFINITY, None);
     for part in &scene.parts {
-        let (batch, mesh) = (&part.batch, &part.batch.mesh);
+        let (batch, mesh, clip) = (&part.batch, &part.batch.mesh, clip.filter(|_| part.role != Role::Slice));
+        let is_kept =
+            |depth: f64| depth >= near && clip.is_none_or(|(normal, offset)| normal.dot(ray.at(depth)) <= offset);
         for chunk in part.chunks() {
             let margin = f64::from(1u32 << chunk.level);
             if !ray.meets_box(chunk.bounds.0.as_dvec3() - margin, chunk.bounds.1.as_dvec3() + margin, nearest) {
@@ -72,7 +73,7 @@ pub(crate) fn pick(scene: &Scene, grid: &Grid, look: &Look, pixel: [f64; 2]) -> 
                 {
                     let values = corners.map(|corner| mesh.values.get(corner).map_or(f64::NAN, |&value| value.into()));
                     let value = DVec3::from(values).dot(DVec3::new(1.0 - at.x - at.y, at.x, at.y));
-                    (nearest, hit) = (depth, Some((Some(part.surface), value)));
+                    (nearest, hit) = (depth, Some((part.role, value)));
                 }
             }
             for at in chunk.splats.clone().map(|at| at as usize) {
@@ -82,7 +83,7 @@ pub(crate) fn pick(scene: &Scene, grid: &Grid, look: &Look, pixel: [f64; 2]) -> 
                 let is_under = (screen.truncate() / screen.z - DVec2::from(pixel)).abs().max_element() <= reach;
                 if is_under && depth < nearest && is_kept(depth) {
                     let value = batch.splat_values.get(at).map_or(f64::NAN, |&value| value.into());
-                    (nearest, hit) = (depth, Some((Some(part.surface), value)));
+                    (nearest, hit) = (depth, Some((part.role, value)));
                 }
             }
         }
@@ -98,12 +99,12 @@ pub(crate) fn pick(scene: &Scene, grid: &Grid, look: &Look, pixel: [f64; 2]) -> 
             && at.max_element() <= 1.0
             && is_in_box(ray.at(depth))
         {
-            (nearest, hit) = (depth, Some((None, interpolated(&part.batch.values[number * TILE_VALUES..], at))));
+            (nearest, hit) = (depth, Some((Role::Slice, interpolated(&part.batch.values[number * TILE_VALUES..], at))));
         }
     }
 
-    let (surface, share) = hit?;
-    let surface = surface.and_then(|surface| subject.surfaces.get(usize::from(surface)));
+    let (role, share) = hit?;
+    let surface = if let Role::Surface(number) = role { subject.surfaces.get(usize::from(number)) } else { None };
     let scale = surface.map_or(&subject.slice, |surface| &surface.colouring).as_ref().filter(|_| share >= -1e-3);
     let coloured = scale.map(|Scale { field, range: [low, high] }| (field.clone(), low * (1.0 - share) + high * share));
     let values = coloured.into_iter().chain(surface.map(|surface| (surface.field.clone(), surface.iso))).collect();

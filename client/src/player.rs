@@ -141,7 +141,15 @@ impl Player {
         // To the largest and sharpest view of the whole, the voxels are large enough to be needed.
         let camera = Camera { orthographic: true, ..Camera::fitting(&dataset.grid, 30.0, [limits::VIEW_SIDE; 2]) };
         let (error_px, method) = (*limits::ERROR_PX.start(), Method::None);
-        let scene = self.fetch_aside(View { camera, error_px, method, slice: None, clip: None, ..look.view() })?;
+        let scene = self.fetch_aside(View {
+            camera,
+            error_px,
+            method,
+            slice: None,
+            clip: None,
+            outline: false,
+            ..look.view()
+        })?;
         let triangles = files::write_surface(path, &scene, dataset, look)?;
         Ok(scene.parts.iter().flat_map(|part| part.chunks()).any(|chunk| chunk.level > 0).then(|| {
             format!(
@@ -179,7 +187,7 @@ impl Player {
             Event::Interrupted(error) => tracing::warn!(cause = ?error.to_string(), "connecting again"),
             Event::Resumed => tracing::info!("connected again"),
             Event::Closed(error) => return Err(error),
-            Event::Scene(_) | Event::Refused { .. } | Event::Histogram(..) => {}
+            Event::Scene(_) | Event::Refused { .. } | Event::Histogram(..) | Event::Count(..) => {}
         }
         Ok(None)
     }

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use isostream_protocol::chunk::{ChunkSpan, DecodedBatch, Triangulator};
+use isostream_protocol::outline::Line;
 use isostream_protocol::tiles::{DecodedTiles, TILE_PRIMITIVES};
-use isostream_protocol::{FrontChange, Payload, Shown, Status, WireError};
+use isostream_protocol::{FrontChange, Payload, Role, Shown, Status, WireError};
 
 /// The drawn chunks of one batch.
 #[derive(Clone, Debug)]
 pub struct Part {
     pub batch: Arc<DecodedBatch>,
-    /// Which of the subject's surfaces they belong to.
-    pub surface: u8,
+    pub role: Role,
     shown: Vec<u8>,
     /// Runs of neighbours.
     pub triangles: Vec<Range<u32>>,
@@ -41,6 +41,7 @@ pub struct Scene {
     pub status: Status,
     pub parts: Vec<Part>,
     pub slice: Vec<TilePart>,
+    pub outline: Option<Arc<Vec<Line>>>,
     /// When it was decoded.
     pub ready_at: Instant,
     /// The WebSocket payload received since the catalog first came, up to and with this front.
@@ -70,9 +71,20 @@ impl Scene {
 enum Held {
     Chunks(Part),
     Tiles(TilePart),
+    /// With whether it is drawn.
+    Outline(Arc<Vec<Line>>, bool),
 }
 
 impl Held {
+    fn chunks(mut batch: DecodedBatch) -> Self {
+        trim(&mut batch.splats);
+        trim(&mut batch.mesh.vertices);
+        trim(&mut batch.mesh.values);
+        trim(&mut batch.mesh.triangles);
+        let (shown, triangles, splats) = Default::default();
+        Self::Chunks(Part { batch: Arc::new(batch), role: Role::Surface(0), shown, triangles, splats })
+    }
+
     fn bytes(&self) -> u64 {
         fn size<T>(items: &[T]) -> u64 {
             size_of_val(items) as u64
@@ -84,6 +96,7 @@ impl Held {
                 size(&mesh.vertices) + size(&mesh.triangles) + size(splats) + size(chunks) + values
             }
             Self::Tiles(part) => size(&part.batch.values),
+            Self::Outline(lines, _) => size(lines),
         }
     }
 }
@@ -105,15 +118,9 @@ impl Holdings {
     pub fn insert(&mut self, id: u64, payload: &Payload) -> Result<u64, WireError> {
         self.evict(id);
         let held = match payload {
-            Payload::Chunks(batch) => {
-                let mut batch = batch.decode(&mut self.triangulator)?;
-                trim(&mut batch.splats);
-                trim(&mut batch.mesh.vertices);
-                trim(&mut batch.mesh.values);
-                trim(&mut batch.mesh.triangles);
-                let (shown, triangles, splats) = Default::default();
-                Held::Chunks(Part { batch: Arc::new(batch), surface: 0, shown, triangles, splats })
-            }
+            Payload::Chunks(batch) => Held::chunks(batch.decode(&mut self.triangulator)?),
+            Payload::Patches(batch) => Held::chunks(batch.decode()?),
+            Payload::Outline(outline) => Held::Outline(outline.decode()?.into(), false),
             Payload::Tiles(batch) => Held::Tiles(TilePart { batch: Arc::new(batch.decode()?), tiles: Vec::new() }),
         };
         // Even an empty batch takes some memory.
@@ -121,6 +128,7 @@ impl Holdings {
         let primitives = match &held {
             Held::Chunks(Part { batch, .. }) => (batch.mesh.triangles.len() + batch.splats.len()) as u64,
             Held::Tiles(part) => part.batch.tiles.len() as u64 * TILE_PRIMITIVES,
+            Held::Outline(..) => 0,
         };
         self.batches.insert(id, held);
         Ok(primitives)
@@ -132,28 +140,30 @@ impl Holdings {
 
     /// Applies `change`, and returns what is then drawn.
     pub fn show(&mut self, change: FrontChange, received_bytes: u64) -> Result<Scene, WireError> {
-        for Shown { batch, surface, chunks } in change.shown {
+        for Shown { batch, role, chunks } in change.shown {
             match self.batches.get_mut(&batch).ok_or_else(|| WireError("a front shows an unknown batch".into()))? {
                 Held::Chunks(part) => {
-                    (part.surface, part.shown) = (surface, chunks);
+                    (part.role, part.shown) = (role, chunks);
                     part.triangles = runs(part.chunks().map(|chunk| chunk.triangles.clone()));
                     part.splats = runs(part.chunks().map(|chunk| chunk.splats.clone()));
                 }
+                Held::Outline(_, is_shown) => *is_shown = places(&chunks, 1).count() > 0,
                 Held::Tiles(part) => {
                     part.tiles = runs(places(&chunks, part.batch.tiles.len()).map(|at| at as u32..at as u32 + 1));
                 }
             }
         }
-        let (mut parts, mut slice) = (Vec::new(), Vec::new());
+        let (mut parts, mut slice, mut outline) = (Vec::new(), Vec::new(), None);
         for held in self.batches.values() {
             match held {
                 Held::Chunks(part) if part.triangles.len() + part.splats.len() > 0 => parts.push(part.clone()),
                 Held::Tiles(part) if !part.tiles.is_empty() => slice.push(part.clone()),
+                Held::Outline(lines, true) if !lines.is_empty() => outline = Some(lines.clone()),
                 _ => {}
             }
         }
         let (status, held_bytes) = (change.status, self.bytes);
-        Ok(Scene { status, parts, slice, ready_at: Instant::now(), received_bytes, held_bytes })
+        Ok(Scene { status, parts, slice, outline, ready_at: Instant::now(), received_bytes, held_bytes })
     }
 }
 

@@ -9,7 +9,10 @@ mod camera;
 pub mod chunk;
 pub mod limits;
 mod message;
+mod normals;
+pub mod outline;
 mod packing;
+pub mod patch;
 mod simd;
 pub mod surface_file;
 pub mod tiles;
@@ -19,8 +22,8 @@ mod wire;
 
 pub use camera::{Camera, Grid, Projection};
 pub use message::{
-    ClientMessage, Dataset, Field, FrontChange, Histogram, Member, Payload, Presentation, Scale, ServerMessage, Shown,
-    ShownSurface, Status, Subject, VolumeName,
+    ClientMessage, Count, Dataset, Field, FrontChange, Histogram, Kind, Member, Payload, Presentation, Role, Scale,
+    ServerMessage, Shown, ShownSurface, Status, Subject, SurfaceName, VolumeName,
 };
 pub use simd::Simd;
 pub use values::NO_VALUE;

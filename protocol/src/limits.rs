@@ -16,14 +16,18 @@ pub const PRIMITIVES: std::ops::RangeInclusive<u64> = 1000..=64_000_000;
 pub const BATCH_CHUNKS: usize = 4096;
 /// The most vertices in a decoded batch, so that indices take 16 bits.
 pub const BATCH_VERTICES: usize = 65_535;
+/// The most triangles in a batch of patches.
+pub const BATCH_TRIANGLES: usize = 100_000;
+/// The most lines in an outline.
+pub const OUTLINE_LINES: usize = 16_384;
 /// The most splats in a batch.
 pub const BATCH_SPLATS: usize = 65_535;
 /// The most tiles in a batch.
 pub const BATCH_TILES: usize = 16;
 /// The most isosurfaces in a view.
 pub const SURFACES: usize = 4;
-/// The most histograms that a client may wait for.
-pub const HISTOGRAMS: usize = 8;
+/// The most histograms that a client may wait for, and the most counts.
+pub const WISHES: usize = 8;
 /// The most characters in the name of a session or a member.
 pub const NAME_CHARACTERS: usize = 64;
 /// The most members in a session.

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::chunk::Batch;
+use crate::outline::Outline;
+use crate::patch::PatchBatch;
 use crate::tiles::TileBatch;
 use crate::{Grid, View};
 
@@ -25,6 +27,8 @@ pub enum ClientMessage {
     HandOver { to: u64 },
     /// Where the user points, in world coordinates.
     Point(Option<[f64; 3]>),
+    /// Replaces the list of surfaces whose sizes are still wanted.
+    Counts(Vec<SurfaceName>),
 }
 
 /// From server to client.
@@ -54,6 +58,8 @@ pub enum ServerMessage {
     Presented(Box<Presentation>),
     /// Each member who points somewhere.
     Pointers(Vec<(u64, [f64; 3])>),
+    /// Answers a wish for a count. It is `None` if the data cannot be read.
+    Count { surface: SurfaceName, count: Option<Count> },
 }
 
 /// What a batch holds.
@@ -63,12 +69,25 @@ pub enum Payload {
     Chunks(Batch),
     /// Part of a slice.
     Tiles(TileBatch),
+    /// Part of a surface or slice that has no lattice.
+    Patches(PatchBatch),
+    Outline(Outline),
+}
+
+/// What a store holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Volume,
+    /// Unstructured cells. Its grid is only a box around all steps, which gives positions their index space.
+    Mesh,
 }
 
 /// A store that the server offers.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dataset {
     pub name: String,
+    pub kind: Kind,
     pub grid: Grid,
     /// The unit of world coordinates, where the input stated it.
     pub unit: Option<String>,
@@ -93,6 +112,20 @@ pub struct VolumeName {
     pub dataset: String,
     pub field: String,
     pub step: u32,
+}
+
+/// One volume at one isovalue.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SurfaceName {
+    pub volume: VolumeName,
+    pub iso: f64,
+}
+
+/// How many cells a surface crosses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Count {
+    pub cells: u64,
+    pub is_estimate: bool,
 }
 
 /// How a volume's values are spread, from a coarse level.
@@ -164,12 +197,20 @@ pub struct Status {
     pub notice: Option<String>,
 }
 
+/// What some geometry is a part of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    /// The subject's surface of this number.
+    Surface(u8),
+    Slice,
+    Outline,
+}
+
 /// The chunks or tiles of one batch that are drawn.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Shown {
     pub batch: u64,
-    /// Which of the subject's surfaces the chunks belong to. Tiles belong to its slice.
-    pub surface: u8,
+    pub role: Role,
     /// One bit a chunk, lowest bit first. Missing bytes are zero.
     #[serde(with = "serde_bytes")]
     pub chunks: Vec<u8>,

@@ -34,3 +34,8 @@ pub(crate) fn unpack(stream: &[u8]) -> Result<Vec<u8>, WireError> {
     };
     plain().ok_or_else(|| WireError::new("a stream of a batch is damaged or too long"))
 }
+
+/// Splits the next `bytes` off an unpacked stream.
+pub(crate) fn take<'a>(rest: &mut &'a [u8], bytes: usize) -> Result<&'a [u8], WireError> {
+    rest.split_off(..bytes).ok_or_else(|| WireError::new("a stream of a batch ends early"))
+}

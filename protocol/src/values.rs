@@ -29,3 +29,25 @@ impl Levels {
         if level <= self.last && value.is_finite() { value.clamp(0.0, 1.0) } else { NO_VALUE }
     }
 }
+
+/// The last level of a vertex's value. The byte after it means that there is none.
+const LAST_LEVEL: u16 = 254;
+/// What [`put_values`] writes before the values.
+pub(crate) const SCALE_BYTES: usize = 8;
+
+/// Appends the ends of a scale, and each value's level as the change from the one before.
+pub(crate) fn put_values(values: &[f32], out: &mut Vec<u8>) {
+    let (scale, mut before) = (Levels::spanning(values, LAST_LEVEL), 0);
+    out.extend([scale.low, scale.high].map(f32::to_le_bytes).as_flattened());
+    let levels = values.iter().map(|&value| scale.level(value) as u8);
+    out.extend(levels.map(|level| level.wrapping_sub(std::mem::replace(&mut before, level))));
+}
+
+/// Appends what [`put_values`] wrote, which has at least [`SCALE_BYTES`].
+pub(crate) fn take_values(bytes: &[u8], out: &mut Vec<f32>) {
+    let ([low, high], mut level) = ([0, 1].map(|end| f32::from_le_bytes(bytes.as_chunks().0[end])), 0u8);
+    out.extend(bytes[SCALE_BYTES..].iter().map(|&change| {
+        level = level.wrapping_add(change);
+        Levels { low, high, last: LAST_LEVEL }.value(level.into())
+    }));
+}

@@ -111,6 +111,8 @@ pub struct View {
     pub slice: Option<Slice>,
     /// Surface on the side that its normal points to is not drawn.
     pub clip: Option<Plane>,
+    /// Whether to send the outline of a mesh.
+    pub outline: bool,
     pub camera: Camera,
     pub error_px: f32,
     pub method: Method,
@@ -141,6 +143,11 @@ impl View {
             return Err(format!("the budget is {} primitives, but must be {low} to {high}", self.budget.primitives));
         }
         Ok(())
+    }
+
+    /// The same for views that ask for just the same.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        crate::wire::encode(self)
     }
 
     /// Whether both ask for the same geometry, from whatever camera and at whatever detail.

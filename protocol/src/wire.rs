@@ -22,7 +22,7 @@ impl WireError {
 pub trait Message: Serialize + DeserializeOwned {
     /// Its bytes.
     fn encode(&self) -> Vec<u8> {
-        bincode::serde::encode_to_vec(self, config::standard()).expect("messages have no part that cannot be written")
+        encode(self)
     }
 
     /// Reads exactly one message. Any bytes give a message or an error, with bounded allocation.
@@ -40,6 +40,10 @@ impl Message for ServerMessage {
     fn decode(bytes: &[u8]) -> Result<Self, WireError> {
         decode::<Self, { limits::SERVER_MESSAGE_BYTES }>(bytes)
     }
+}
+
+pub(crate) fn encode(part: &impl Serialize) -> Vec<u8> {
+    bincode::serde::encode_to_vec(part, config::standard()).expect("messages have no part that cannot be written")
 }
 
 fn decode<T: DeserializeOwned, const LIMIT: usize>(bytes: &[u8]) -> Result<T, WireError> {
@@ -79,6 +83,7 @@ mod tests {
             surfaces: vec![Isosurface { field: "f".into(), iso: Some(0.5), is_opaque: true, colour_by: None }],
             slice: Some(Slice { field: "g".into(), plane }),
             clip: Some(plane),
+            outline: true,
             camera: Camera::fitting(&grid, 30.0, [640, 480]),
             error_px: 1.0,
             method: Method::Wise,
@@ -87,6 +92,7 @@ mod tests {
             coarse_first: true,
         };
         let volume = VolumeName { dataset: "d".into(), field: "f".into(), step: 2 };
+        let surface = SurfaceName { volume: volume.clone(), iso: 0.5 };
         let presentation = Box::new(Presentation { keys: "{}".into(), view: view.clone(), is_moving: true });
         [
             ClientMessage::Hello { oldest: 1, newest: 300 },
@@ -97,6 +103,7 @@ mod tests {
             ClientMessage::Present(presentation.clone()),
             ClientMessage::HandOver { to: 4 },
             ClientMessage::Point(Some([1.0; 3])),
+            ClientMessage::Counts(vec![surface.clone()]),
         ]
         .into_iter()
         .for_each(round_trips_and_refuses_every_truncation);
@@ -106,10 +113,11 @@ mod tests {
         let subject = Subject { dataset: "d".into(), step: 1, time: Some(2.0), surfaces, slice: scale };
         let status = Status { sequence: 9, subject, complete: true, error_px: 0.5, notice: Some("n".into()) };
         let fields = vec![Field { name: "f".into(), unit: None, range: Some([0.0, 1.0]) }];
-        let dataset = Dataset { name: "d".into(), grid, unit: Some("mm".into()), steps: 2, fields, bytes: 99 };
+        let dataset =
+            Dataset { name: "d".into(), kind: Kind::Mesh, grid, unit: Some("mm".into()), steps: 2, fields, bytes: 99 };
         let payload = Payload::Chunks(chunk::BatchWriter::new(grid.last(), chunk::Precision::Low).finish());
         let (shown, members) = (
-            vec![Shown { batch: 4, surface: 1, chunks: vec![5] }],
+            vec![Shown { batch: 4, role: Role::Surface(1), chunks: vec![5] }],
             vec![Member { id: 1, name: "n".into(), may_present: true }],
         );
         [
@@ -125,6 +133,7 @@ mod tests {
             ServerMessage::Members { members, presenter: Some(1) },
             ServerMessage::Presented(presentation),
             ServerMessage::Pointers(vec![(1, [2.0; 3])]),
+            ServerMessage::Count { surface, count: Some(Count { cells: 70_000, is_estimate: true }) },
         ]
         .into_iter()
         .for_each(round_trips_and_refuses_every_truncation);

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import interaction, peer_race, playback, product, scale, soak, turbulence, users
+from . import interaction, meshes, peer_race, playback, product, scale, soak, turbulence, users
 
 ON_ONE_VOLUME = {"link": interaction.link, "frames": interaction.frames, "users": users.run, "soak": soak.run}
 
@@ -34,6 +34,9 @@ def parser() -> argparse.ArgumentParser:
     command("soak", "Ten minutes of clients that come, stall and vanish", 256, "a volume")
     command("sizes", "Stores against gzip", 256, "volumes")
     command("codecs", "Entropy coders on real bricks", 256, "volumes")
+    mesh = commands.add_parser("meshes", help="Span-space indexes and Z-Diamonds against VTK, on generated meshes")
+    mesh.add_argument("--cells", type=int, default=10_000_000, help="tetrahedra (default: 10,000,000)")
+    mesh.add_argument("--only", choices=["indexes", "series"], help="run just this section")
     commands.add_parser("kernels", help="Criterion benchmarks of the kernels at each SIMD level")
     return top
 
@@ -54,6 +57,7 @@ def main() -> None:
         "scale",
         "sizes",
         "codecs",
+        "meshes",
         "kernels",
         "-h",
         "--help",
@@ -63,11 +67,14 @@ def main() -> None:
         subprocess.run(product.cargo_bench("kernels"), check=True)
         return
     needed = (dict.fromkeys(["views", *ON_ONE_VOLUME], 1) | {"scale": 2}).get(arguments.command)
-    if arguments.files and needed not in (None, len(arguments.files)):
+    if needed and len(arguments.files) not in (0, needed):
         top.error(f"`{arguments.command}` takes {needed} of them")
     print(f"{os.cpu_count()} cores\n")
     with tempfile.TemporaryDirectory(prefix="isostream-bench-") as name:
         folder = Path(name)
+        if arguments.command == "meshes":
+            meshes.run(arguments.cells, folder, arguments.only)
+            return
         files = arguments.files or generate(arguments, folder)
         iso = turbulence.ISO if arguments.iso is None and not arguments.files else arguments.iso
         if arguments.command == "views":

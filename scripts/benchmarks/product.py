@@ -71,9 +71,13 @@ class Store:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.info = json.loads(run("info", path, "--json"))
-        rows, last = self.info["world_from_index"][:3], [side - 1 for side in self.info["dims"]]
-        diagonal = [sum(a * b for a, b in zip(row, last, strict=False)) for row in rows]
-        self.centre = [row[3] + part / 2 for row, part in zip(rows, diagonal, strict=True)]
+        if self.info["kind"] == "mesh":
+            corner, diagonal = self.info["bounds"][0], [b - a for a, b in zip(*self.info["bounds"], strict=True)]
+        else:
+            rows, last = self.info["world_from_index"][:3], [side - 1 for side in self.info["dims"]]
+            diagonal = [sum(a * b for a, b in zip(row, last, strict=False)) for row in rows]
+            corner = [row[3] for row in rows]
+        self.centre = [at + part / 2 for at, part in zip(corner, diagonal, strict=True)]
         self.radius = math.hypot(*diagonal) / 2
         # A change of isovalue that leaves no chunk the same, and the surface much as it is.
         self.nudge: float = (self.info["fields"][0]["max"] - self.info["fields"][0]["min"]) / 500

@@ -39,13 +39,13 @@ def visit(store: Store, iso: float, server: Server, script: Path, dice: random.R
     with subprocess.Popen(command, stdout=subprocess.PIPE) as client:
         # Once it has reported one view, it is in the middle of the next.
         if not (client.stdout and client.stdout.readline()):
-            return "failed"
+            return f"{fate}, but ended with {client.wait()} before its first view"
         if fate.startswith("stalled"):
             client.send_signal(signal.SIGSTOP)
             time.sleep(dice.uniform(0, 2 * TIMEOUT))
         client.send_signal(signal.SIGKILL if fate.endswith("vanished") else signal.SIGCONT)
         client.communicate()
-    return "failed" if fate.endswith("finished") and client.returncode else fate
+    return f"{fate}, but ended with {client.returncode}" if fate.endswith("finished") and client.returncode else fate
 
 
 def holdings(pid: int) -> tuple[float, int, int]:

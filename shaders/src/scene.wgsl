@@ -124,10 +124,13 @@ fn clip(in: Surface) {
 
 // Both sides are lit, since the surface is open at the volume's box and the eye may be inside.
 // The lights are white, so that a colour map keeps its hues.
-fn shade(in: Surface, is_front: bool, colour: vec3<f32>) -> vec4<f32> {
+fn shade(in: Surface, is_wound_front: bool, colour: vec3<f32>) -> vec4<f32> {
     clip(in);
     let from_centre = in.clip.xy - 1.0 / view.pixel;
     let to_eye = normalize(vec3(vec2(-from_centre.x, from_centre.y) * view.spread, 1.0));
+    // Rounding turns some slivers over. Where the normal clearly tells the side, it counts more than the winding.
+    let facing = dot(in.normal, to_eye);
+    let is_front = select(is_wound_front, facing > 0.0, abs(facing) > 0.3);
     // Opposite normals can cancel between two vertices.
     let normal = normalize(in.normal * select(-1.0, 1.0, is_front) + 1e-4 * to_eye);
     let key = vec3(-0.42, 0.57, 0.71);
@@ -172,6 +175,11 @@ fn surface_sums(in: Surface, @builtin(front_facing) is_front: bool) -> Sums {
 fn surface_depth(in: Surface) -> @location(0) u32 {
     clip(in);
     return depth_bits(in.depth);
+}
+
+@fragment
+fn section_colour(in: Surface) -> @location(0) vec4<f32> {
+    return vec4(mapped(in.value), 1.0);
 }
 
 struct Slice {
@@ -230,7 +238,13 @@ fn box_edge(@builtin(vertex_index) end: u32) -> @builtin(position) vec4<f32> {
     return project(corner * view.last);
 }
 
+// A line is drawn a little nearer than it is, so that a slice or surface that it lies on does not hide it.
+@vertex
+fn line_end(@location(0) position: vec3<f32>) -> @builtin(position) vec4<f32> {
+    return project(position) * vec4(1.0, 1.0, 1.0002, 1.0);
+}
+
 @fragment
-fn box_colour() -> @location(0) vec4<f32> {
+fn line_colour() -> @location(0) vec4<f32> {
     return paint.colour;
 }

@@ -1,10 +1,13 @@
 //! What the end-to-end tests and the benchmarks share.
 
 pub mod fields;
+pub mod meshes;
 pub mod process;
 pub mod raster;
 pub mod relay;
 pub mod socket;
+pub mod studio;
+pub mod surfaces;
 pub mod ui;
 
 use std::path::{Path, PathBuf};
@@ -16,7 +19,7 @@ use isostream_client::Gpu;
 use isostream_protocol::Grid;
 use isostream_service::{Config, Server, Stopper, Tokens};
 use isostream_store::ingest::{Options, ingest};
-use isostream_store::input::{Generated, Source};
+use isostream_store::input::{Generated, Input, Source};
 use isostream_store::{Cache, SampleType, Store, Volume};
 use proptest::test_runner::{Config as ProptestConfig, RngSeed};
 use tempfile::TempDir;
@@ -36,9 +39,14 @@ pub struct Fixture {
 impl Fixture {
     /// The store `data.isostore`, made from `source`.
     pub fn of(source: Box<dyn Source>) -> Self {
+        Self::of_input(vec![source].into())
+    }
+
+    /// The same from any input.
+    pub fn of_input(input: Input) -> Self {
         let folder = TempDir::new().unwrap();
         let path = folder.path().join("data.isostore");
-        ingest(vec![source], &path, &Options::default(), &|_, _| {}).unwrap();
+        ingest(input, &path, &Options::default(), &|_, _| {}).unwrap();
         Self { folder, path }
     }
 

@@ -23,7 +23,7 @@ impl Receiver {
     /// What a client would draw.
     pub fn geometry(&self, drawn: &Drawn) -> Geometry {
         let held = self.0.lock().unwrap();
-        let chunks = || drawn.parts.iter().flatten().map(|key| &held[key]);
+        let chunks = || drawn.parts.iter().flat_map(|part| &part.1).map(|key| &held[key]);
         Geometry {
             triangles: chunks().flat_map(|chunk| chunk.triangles.clone()).collect(),
             splats: chunks().flat_map(|chunk| chunk.splats.clone()).collect(),
@@ -38,8 +38,11 @@ impl Sink for Receiver {
     }
 
     fn send(&self, encoded: EncodedBatch) {
-        let Payload::Chunks(batch) = encoded.payload else { return };
-        let batch = batch.decode(&mut Triangulator::default()).unwrap();
+        let batch = match encoded.payload {
+            Payload::Chunks(batch) => batch.decode(&mut Triangulator::default()).unwrap(),
+            Payload::Patches(batch) => batch.decode().unwrap(),
+            Payload::Tiles(_) | Payload::Outline(_) => return,
+        };
         for (key, span) in encoded.keys.into_iter().zip(batch.chunks) {
             let corners = |triangle: &[u16; 3]| triangle.map(|i| batch.mesh.vertices[usize::from(i)].position.into());
             let triangles = &batch.mesh.triangles[span.triangles.start as usize..span.triangles.end as usize];

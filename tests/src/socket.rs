@@ -16,6 +16,7 @@ pub fn view_of(grid: &Grid, iso: f64) -> View {
         surfaces: vec![Isosurface { field: "value".into(), iso: Some(iso), is_opaque: true, colour_by: None }],
         slice: None,
         clip: None,
+        outline: true,
         camera: Camera::fitting(grid, 30.0, [800, 600]),
         error_px: 1.0,
         method: Method::Sage,

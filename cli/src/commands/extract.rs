@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
+use isostream_extract::mesh::mesh_surface_of;
 use isostream_extract::{Surface, front_within, mesh_of};
+use isostream_protocol::Kind;
 use isostream_protocol::surface_file::SurfaceFormat;
 use isostream_store::{StoreError, write_atomically};
 
@@ -30,14 +32,20 @@ fn distance(text: &str) -> Result<f64, String> {
 
 pub fn run(Arguments { choice, iso, error, output: path }: Arguments) -> anyhow::Result<()> {
     let format = SurfaceFormat::of(&path).map_err(StoreError::Request)?;
-    let surface = Surface::new(choice.volume(&choice.store()?)?, iso);
+    let store = choice.store()?;
     let (vertices, triangles) = write_atomically(&path, |file| {
-        let front = error.map(|distance| front_within(&surface, distance)).transpose()?;
-        let mesh = mesh_of(&surface, front.as_ref())?;
+        let (mesh, notice) = if store.kind() == Kind::Mesh {
+            let surface = choice.mesh_surface(&store, iso)?;
+            (mesh_surface_of(&surface, error)?, surface.why_empty())
+        } else {
+            let surface = Surface::new(choice.volume(&store)?, iso);
+            let front = error.map(|distance| front_within(&surface, distance)).transpose()?;
+            (mesh_of(&surface, front.as_ref())?, surface.why_empty())
+        };
         format.write(&mesh, file).map_err(StoreError::io("write", &path))?;
+        notice.iter().for_each(|notice| output::note(notice));
         Ok::<_, StoreError>((mesh.positions.len(), mesh.triangles.len()))
     })?;
-    surface.why_empty().iter().for_each(|notice| output::note(notice));
     output::note(&format!("Wrote {}: {triangles} triangles, {vertices} vertices", path.display()));
     Ok(())
 }

@@ -12,7 +12,7 @@ use crate::{output, values};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Volume files, or folders of DICOM, TIFF or Zarr. Several volumes are time steps, in natural order
+    /// Volume or mesh files, or folders of DICOM, TIFF or Zarr. Several are time steps, in natural order
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The store to write, by custom NAME.isostore
@@ -21,9 +21,10 @@ pub struct Arguments {
     /// A field or array to keep; may be repeated [default: all that share the main grid]
     #[arg(long, value_name = "NAME")]
     field: Vec<String>,
-    /// The most memory to use. What does not fit goes to scratch files beside the store
-    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = values::memory)]
-    memory: u64,
+    /// The most memory to use. What does not fit goes to scratch files beside the store [default: 1G, and for a mesh
+    /// what one step needs]
+    #[arg(long, value_name = "SIZE", value_parser = values::memory)]
+    memory: Option<u64>,
     /// Add the steps that the store lacks, one by one, and create it if need be
     #[arg(long)]
     append: bool,
@@ -67,8 +68,8 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
     let reading = isostream_formats::Options { fields: field, spacing, series, resample, raw };
     let sources = isostream_formats::open(&inputs, &reading)?;
     // The name of a vector stands for several fields.
-    let named = sources.iter().take(1).filter(|_| !reading.fields.is_empty());
-    let fields = named.flat_map(|source| &source.describe().fields).map(|field| field.name.clone()).collect();
+    let fields =
+        sources.fields().iter().filter(|_| !reading.fields.is_empty()).map(|field| field.name.clone()).collect();
     let existing = match (append, force) {
         (true, _) => Existing::Append,
         (_, true) => Existing::Replace,
@@ -84,8 +85,8 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
         ));
     }
     let store = Store::open(&path, &Cache::new(limits::LEAST_MEMORY))?;
-    let ([x, y, z], size) = (store.grid().dims, HumanBytes(store.bytes()));
-    output::note(&format!("Wrote {}: {x}×{y}×{z}, {}, {size}", path.display(), steps(store.steps())));
+    let (shape, size) = (super::info::shape(&store, 0)?, HumanBytes(store.bytes()));
+    output::note(&format!("Wrote {}: {shape}, {}, {size}", path.display(), steps(store.steps())));
     Ok(())
 }
 

@@ -1,15 +1,14 @@
 //! `isostream serve`
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::Write;
 use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Context;
 use clap::value_parser;
+use isostream_extract::span::IndexKind;
 use isostream_protocol::limits::PRIMITIVES;
-use isostream_service::{Config, Limits, Server, TlsFiles, Tokens};
+use isostream_service::{Config, Limits, Server, TlsFiles, Tokens, private_file};
 
 use crate::{output, signals, values};
 
@@ -27,6 +26,9 @@ pub struct Arguments {
     /// Threads for extraction [default: one for each core]
     #[arg(long, value_name = "N", env = "ISOSTREAM_THREADS")]
     threads: Option<NonZeroU16>,
+    /// How to search the cells of meshes: noise or quantized
+    #[arg(long, value_name = "KIND", default_value = "noise", env = "ISOSTREAM_SPAN_INDEX")]
+    span_index: IndexKind,
     #[command(flatten)]
     access: Access,
     #[command(flatten)]
@@ -68,7 +70,7 @@ struct LimitFlags {
     client_timeout: u64,
 }
 
-pub fn run(Arguments { paths, listen, cache, threads, access, limits }: Arguments) -> anyhow::Result<()> {
+pub fn run(Arguments { paths, listen, cache, threads, span_index, access, limits }: Arguments) -> anyhow::Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, |threads| threads.get().into())).build_global()?;
     let tokens = match &access.token_file {
         Some(file) => Tokens::from_file(file)?,
@@ -78,8 +80,16 @@ pub fn run(Arguments { paths, listen, cache, threads, access, limits }: Argument
     let (connections, primitives, silence) =
         (limits.max_connections, limits.max_primitives, Duration::from_secs(limits.client_timeout));
     let limits = Limits { connections, primitives, silence, ..Limits::default() };
-    let server =
-        Server::bind(Config { paths, listen, cache_bytes: cache, tokens, tls, origins: access.allow_origin, limits })?;
+    let server = Server::bind(Config {
+        paths,
+        listen,
+        cache_bytes: cache,
+        tokens,
+        tls,
+        origins: access.allow_origin,
+        limits,
+        span_index,
+    })?;
 
     let (stopper, mut is_stopping) = (server.stopper(), false);
     signals::on_each(move |code| {
@@ -90,7 +100,9 @@ pub fn run(Arguments { paths, listen, cache, threads, access, limits }: Argument
         stopper.stop();
     })?;
     match &access.url_file {
-        Some(file) => write_private(file, &server.url()).with_context(|| format!("cannot write {}", file.display()))?,
+        Some(file) => private_file(file, &server.url())
+            .and_then(|made| Ok(made.persist(file).map(drop)?))
+            .with_context(|| format!("cannot write {}", file.display()))?,
         None => output::result(&server.url())?,
     }
     tracing::info!(address = %server.address(), "serving. Open its URL with `isostream view`.");
@@ -100,20 +112,15 @@ pub fn run(Arguments { paths, listen, cache, threads, access, limits }: Argument
 /// The token that this command had before, so that its clients get back in after a restart. A free port is never the
 /// same again, and needs none.
 fn kept_tokens(listen: &str, paths: &[PathBuf]) -> Option<Tokens> {
-    let folder = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let folder = folder("XDG_STATE_HOME").or(std::env::home_dir().map(|home| home.join(".local/state")));
-    let mut command = DefaultHasher::new();
-    (listen, paths.iter().map(|path| path.canonicalize().ok()).collect::<Option<Vec<_>>>()?).hash(&mut command);
-    let file = folder.filter(|_| !listen.ends_with(":0"))?.join(format!("isostream/token-{:016x}", command.finish()));
+    let mut command = listen.as_bytes().to_vec();
+    for path in paths {
+        command.extend([0].iter().chain(path.canonicalize().ok()?.as_os_str().as_encoded_bytes()));
+    }
+    let folder = std::env::var_os("XDG_STATE_HOME").filter(|value| !value.is_empty()).map(PathBuf::from);
+    let folder = folder.or(std::env::home_dir().map(|home| home.join(".local/state")));
+    let file = folder.filter(|_| !listen.ends_with(":0"))?.join("isostream").join(Tokens::file_name_for(&command));
     Tokens::from_file(&file)
         .inspect(|_| tracing::info!(?file, "the token is kept for this command. Delete that file for a new one."))
         .inspect_err(|error| tracing::warn!(cause = ?error.to_string(), "the token will not outlast this run"))
         .ok()
-}
-
-/// Replaces `path` by a file that only its owner can read.
-fn write_private(path: &std::path::Path, line: &str) -> std::io::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(std::path::absolute(path)?.parent().unwrap_or(path))?;
-    writeln!(file, "{line}")?;
-    file.persist(path).map(drop).map_err(|failure| failure.error)
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use isostream_extract::mesh::MeshSurface;
 use isostream_store::{Cache, Store, StoreError, Volume};
 
 /// A pass over a volume returns only to the bricks next to it and above it.
@@ -14,7 +15,7 @@ pub struct Choice {
     store: PathBuf,
     /// The step, from 0
     #[arg(long, default_value_t = 0, value_name = "T")]
-    time: usize,
+    pub time: usize,
     /// The field [default: the first]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
@@ -27,6 +28,10 @@ impl Choice {
 
     pub fn field_number(&self, store: &Store) -> Result<usize, StoreError> {
         store.field_number(self.field.as_deref())
+    }
+
+    pub fn mesh_surface(&self, store: &Store, iso: f64) -> Result<MeshSurface, StoreError> {
+        Ok(MeshSurface { field: store.mesh_field(self.field_number(store)?, self.time)?, iso })
     }
 
     pub fn volume(&self, store: &Store) -> Result<Arc<Volume>, StoreError> {

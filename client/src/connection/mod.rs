@@ -10,7 +10,7 @@ mod pump;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 
-use isostream_protocol::{Dataset, Histogram, Member, Presentation, View, VolumeName};
+use isostream_protocol::{Count, Dataset, Histogram, Member, Presentation, SurfaceName, View, VolumeName};
 use tokio::sync::watch;
 
 use crate::{ClientError, Scene};
@@ -46,6 +46,7 @@ pub enum Event {
         reason: String,
     },
     Histogram(VolumeName, Option<Histogram>),
+    Count(SurfaceName, Option<Count>),
     /// The link is down, and is being tried again.
     Interrupted(ClientError),
     /// It is up again, and the newest view has been asked for again.
@@ -71,6 +72,7 @@ pub struct SessionState {
 struct Wishes {
     view: Option<(u64, View)>,
     histograms: Vec<VolumeName>,
+    counts: Vec<SurfaceName>,
     /// The session's name and the user's.
     session: Option<(String, String)>,
     presentation: Option<Presentation>,
@@ -134,6 +136,11 @@ impl Connection {
     /// Replaces the list of histograms to wait for.
     pub fn set_histograms(&self, volumes: Vec<VolumeName>) {
         self.wish(|wishes| &mut wishes.histograms, volumes);
+    }
+
+    /// Replaces the list of surfaces whose sizes to wait for.
+    pub fn set_counts(&self, surfaces: Vec<SurfaceName>) {
+        self.wish(|wishes| &mut wishes.counts, surfaces);
     }
 
     /// Joins a session under a user's name, or leaves it. That takes a new socket, as a proxy routes by session.

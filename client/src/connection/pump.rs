@@ -174,6 +174,8 @@ impl Pump {
             (self.address.session.as_ref() == Some(&session))
                 .then(|| news.push(ClientMessage::Join { session, name }))?;
         }
+        // It comes before the view, so that the size is known first.
+        news.extend((now.counts != told.counts).then_some(ClientMessage::Counts(now.counts)));
         if let Some((sequence, view)) = now.view.clone().filter(|_| now.view != told.view) {
             // A sound server passes the budget only by the front that it is replacing.
             exchange.most_held = view.budget.bytes.saturating_mul(4).saturating_add(256 << 20).max(exchange.most_held);
@@ -218,6 +220,7 @@ impl Pump {
             ServerMessage::Catalog(datasets) => self.emit(Event::Catalog(datasets)),
             ServerMessage::Refused { sequence, reason } => self.emit(Event::Refused { sequence, reason }),
             ServerMessage::Histogram { volume, histogram } => self.emit(Event::Histogram(volume, histogram)),
+            ServerMessage::Count { surface, count } => self.emit(Event::Count(surface, count)),
             ServerMessage::Joined { you, view_only_token } => {
                 self.note(|session| (session.you, session.view_only_token) = (Some(you), view_only_token));
             }

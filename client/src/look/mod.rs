@@ -60,6 +60,8 @@ pub struct SliceLook {
 pub struct Guides {
     pub axes: bool,
     pub bounding_box: bool,
+    /// The sharp edges of a mesh.
+    pub outline: bool,
     pub scale_bar: bool,
     pub legend: bool,
 }
@@ -104,6 +106,7 @@ impl Look {
             surfaces: self.visible().map(asked).collect(),
             slice: self.slice.as_ref().map(|slice| Slice { field: slice.colouring.field.clone(), plane: slice.plane }),
             clip: self.clip,
+            outline: self.guides.outline,
             camera: self.camera,
             error_px: self.error_px,
             method: self.method,

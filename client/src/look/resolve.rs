@@ -44,6 +44,7 @@ impl ViewKeys {
             guides: Guides {
                 axes: self.axes.unwrap_or(false),
                 bounding_box: self.bounding_box.unwrap_or(false),
+                outline: self.outline.unwrap_or(true),
                 scale_bar: self.scale_bar.unwrap_or(false),
                 legend: self.legend.unwrap_or(true),
             },
@@ -140,6 +141,7 @@ impl Look {
             background: Some(self.background),
             axes: Some(self.guides.axes),
             bounding_box: Some(self.guides.bounding_box),
+            outline: Some(self.guides.outline),
             scale_bar: Some(self.guides.scale_bar),
             legend: Some(self.guides.legend),
             levels: Some(self.levels),

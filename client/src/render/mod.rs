@@ -9,7 +9,7 @@ mod uploads;
 
 use std::ops::Range;
 
-use isostream_protocol::{Dataset, limits};
+use isostream_protocol::{Dataset, Role, limits};
 use wgpu::{BindingResource, LoadOp};
 
 pub use gpu::Gpu;
@@ -20,7 +20,7 @@ use uniforms::{PaintUniform, ViewUniform};
 use uploads::{Buffers, Uploads};
 
 use crate::look::{ColourMap, Paint, Rgb};
-use crate::{Look, Scene};
+use crate::{Look, Part, Scene};
 
 /// The paints in the buffer: the surfaces', then the slice's, the box's and each level's.
 const SLICE_PAINT: usize = limits::SURFACES;
@@ -113,12 +113,21 @@ impl Renderer {
             begin(&mut encoder, &[(&targets.colour, background)], Some((&targets.depth, LoadOp::Clear(0.0))));
         self.surfaces(&mut pass, &frame, Output::Colour, is_opaque);
         self.slice(&mut pass, &frame, Output::Colour);
-        if look.guides.bounding_box {
-            let kind =
-                Kind { geometry: Geometry::BoxEdges, output: Output::Colour, is_mapped: false, is_clipped: false };
-            pass.set_pipeline(self.pipelines.get(kind));
+        let outline = scene.outline.as_ref().filter(|_| look.guides.outline);
+        let lines = [
+            (Geometry::BoxEdges, 24 * usize::from(look.guides.bounding_box)),
+            (Geometry::Lines, outline.map_or(0, |lines| 2 * lines.len())),
+        ];
+        for (geometry, ends) in lines.into_iter().filter(|&(_, ends)| ends > 0) {
+            pass.set_pipeline(self.pipelines.get(Kind {
+                geometry,
+                output: Output::Colour,
+                is_mapped: false,
+                is_clipped: false,
+            }));
             self.use_paint(&mut pass, BOX_PAINT);
-            pass.draw(0..24, 0..1);
+            outline.into_iter().for_each(|lines| bind(&mut pass, &self.uploads.of(lines)[0]));
+            pass.draw(0..ends as u32, 0..1);
         }
         drop(pass);
 
@@ -206,7 +215,8 @@ impl Renderer {
                 if is_splats { &part.splats } else { &part.triangles },
                 &self.uploads.of(&part.batch)[usize::from(is_splats)],
             );
-            let paint = frame.paints.get(usize::from(part.surface)).copied().flatten();
+            let Role::Surface(number) = part.role else { continue };
+            let paint = frame.paints.get(usize::from(number)).copied().flatten();
             let Some(paint) = paint.filter(|paint| includes(paint) && !runs.is_empty()) else { continue };
             let is_mapped = paint.mapping.is_some() && buffers.values.is_some() && output != Output::Distance;
             pass.set_pipeline(self.pipelines.get(Kind {
@@ -233,7 +243,7 @@ impl Renderer {
                     }
                 }
             } else {
-                self.use_paint(pass, part.surface.into());
+                self.use_paint(pass, number.into());
                 runs.iter().for_each(|run| draw(pass, run));
             }
         }
@@ -250,6 +260,18 @@ impl Renderer {
             self.use_paint(pass, SLICE_PAINT);
             bind(pass, &self.uploads.of(&part.batch)[0]);
             part.tiles.iter().for_each(|run| pass.draw(0..4, run.clone()));
+        }
+        let is_slice = |part: &&Part| frame.has_slice && part.role == Role::Slice && !part.batch.mesh.values.is_empty();
+        for part in frame.scene.parts.iter().filter(is_slice) {
+            pass.set_pipeline(self.pipelines.get(Kind {
+                geometry: Geometry::Section,
+                output,
+                is_mapped: true,
+                is_clipped: false,
+            }));
+            self.use_paint(pass, SLICE_PAINT);
+            bind(pass, &self.uploads.of(&part.batch)[0]);
+            part.triangles.iter().for_each(|run| pass.draw_indexed(3 * run.start..3 * run.end, 0, 0..1));
         }
     }
 }

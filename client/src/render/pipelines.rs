@@ -17,7 +17,10 @@ pub(super) enum Geometry {
     Triangles,
     Splats,
     Tiles,
+    /// The triangles of a slice through a mesh.
+    Section,
     BoxEdges,
+    Lines,
 }
 
 /// What a pass writes.
@@ -111,10 +114,13 @@ impl Pipelines {
                     (["splat", "mapped_splat"][usize::from(is_mapped)], size_of::<Splat>(), &corners[..])
                 }
                 Geometry::Tiles => ("tile", size_of::<Tile>(), &tiles[..]),
+                Geometry::Section => ("mapped_triangle", size_of::<Vertex>(), &corners[..2]),
+                Geometry::Lines => ("line_end", size_of::<[f32; 3]>(), &corners[..1]),
                 Geometry::BoxEdges => ("box_edge", 0, &[][..]),
             };
             let fragment = match (geometry, output) {
-                (Geometry::BoxEdges, _) => "box_colour",
+                (Geometry::BoxEdges | Geometry::Lines, _) => "line_colour",
+                (Geometry::Section, Output::Colour) => "section_colour",
                 (Geometry::Tiles, Output::Distance) => "slice_depth",
                 (Geometry::Tiles, _) => "slice_colour",
                 (_, Output::Colour) => ["surface_colour", "mapped_surface_colour"][usize::from(is_mapped)],
@@ -122,11 +128,13 @@ impl Pipelines {
                 (_, Output::Distance) => "surface_depth",
             };
             let (topology, step_mode) = match geometry {
-                Geometry::Triangles => (wgpu::PrimitiveTopology::TriangleList, VertexStepMode::Vertex),
+                Geometry::Triangles | Geometry::Section => {
+                    (wgpu::PrimitiveTopology::TriangleList, VertexStepMode::Vertex)
+                }
                 Geometry::Splats | Geometry::Tiles => {
                     (wgpu::PrimitiveTopology::TriangleStrip, VertexStepMode::Instance)
                 }
-                Geometry::BoxEdges => (wgpu::PrimitiveTopology::LineList, VertexStepMode::Vertex),
+                Geometry::BoxEdges | Geometry::Lines => (wgpu::PrimitiveTopology::LineList, VertexStepMode::Vertex),
             };
             let value = vertex_attr_array![3 => Float32];
             let buffers = [(stride, attributes), (size_of::<f32>(), &value)].map(|(stride, attributes)| {

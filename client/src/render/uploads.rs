@@ -40,6 +40,7 @@ impl Uploads {
                 .iter()
                 .map(|part| key(&part.batch))
                 .chain(scene.slice.iter().map(|part| key(&part.batch)))
+                .chain(scene.outline.iter().map(key))
                 .collect()
         };
         let wanted = keys(scene).into_iter().chain(spare.into_iter().flat_map(keys));
@@ -60,6 +61,12 @@ impl Uploads {
                     _batch: batch.clone(),
                     buffers: [triangles, Buffers { items, values, ..Buffers::default() }],
                 }
+            });
+        }
+        if let Some(lines) = &scene.outline {
+            self.0.entry(key(lines)).or_insert_with(|| {
+                let ends = Buffers { items: gpu.buffer(lines, BufferUsages::VERTEX), ..Buffers::default() };
+                Uploaded { _batch: lines.clone(), buffers: [ends, Buffers::default()] }
             });
         }
         for batch in scene.slice.iter().map(|part| &part.batch) {

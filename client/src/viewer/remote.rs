@@ -1,4 +1,4 @@
-//! A server that the viewer has opened: its link, its data sets and their histograms.
+//! A server that the viewer has opened: its link, its data sets and what it has told of their values.
 
 use std::any::Any;
 use std::collections::VecDeque;
@@ -6,12 +6,13 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use eframe::egui;
-use isostream_protocol::{Dataset, Histogram, VolumeName};
+use isostream_protocol::{Count, Dataset, Histogram, SurfaceName, VolumeName};
 
 use crate::connection::Address;
 use crate::{ClientError, Connection, Event, Options};
 
-const MOST_HISTOGRAMS: usize = 64;
+/// Of histograms, and of counts.
+const MOST_KEPT: usize = 64;
 
 /// A target that can be connected to.
 pub struct Opened {
@@ -52,6 +53,7 @@ pub(super) struct Remote {
     pub link: Link,
     /// Newest first.
     histograms: VecDeque<(VolumeName, Option<Histogram>)>,
+    counts: VecDeque<(SurfaceName, Option<Count>)>,
     _guard: Box<dyn Any + Send>,
 }
 
@@ -59,8 +61,8 @@ impl Remote {
     pub fn connect(Opened { url, target, guard }: Opened, waker: Waker) -> Result<Self, ClientError> {
         let options = Options { patience: Duration::MAX, ..Options::default() };
         let (connection, datasets) = Connection::open(&url, options, move || waker.wake())?;
-        let (address, histograms) = (Address::parse(&url)?, VecDeque::new());
-        Ok(Self { connection, address, target, datasets, link: Link::Up, histograms, _guard: guard })
+        let (address, (histograms, counts)) = (Address::parse(&url)?, Default::default());
+        Ok(Self { connection, address, target, datasets, link: Link::Up, histograms, counts, _guard: guard })
     }
 
     /// Takes in the server's news, and returns the next that is about a view.
@@ -74,11 +76,16 @@ impl Remote {
                             |all: &'_ [Dataset]| all.iter().find(|dataset| dataset.name == volume.dataset).cloned();
                         find(&datasets) == find(&self.datasets)
                     });
+                    self.counts.clear();
                     self.datasets = datasets;
                 }
                 Event::Histogram(volume, histogram) => {
-                    self.histograms.truncate(MOST_HISTOGRAMS);
+                    self.histograms.truncate(MOST_KEPT);
                     self.histograms.push_front((volume, histogram));
+                }
+                Event::Count(surface, count) => {
+                    self.counts.truncate(MOST_KEPT);
+                    self.counts.push_front((surface, count));
                 }
                 Event::Interrupted(error) => self.link = Link::Down(error.to_string()),
                 Event::Resumed => self.link = Link::Up,
@@ -102,6 +109,22 @@ impl Remote {
             .iter()
             .filter(|(known, _)| (&known.dataset, &known.field) == (&volume.dataset, &volume.field));
         of_field.min_by_key(|(known, _)| known.step != volume.step)?.1.as_ref()
+    }
+
+    /// Asks for the sizes of those `surfaces` whose sizes are not at hand.
+    pub fn want_counts(&self, mut surfaces: Vec<SurfaceName>) {
+        surfaces.retain(|surface| self.counts.iter().all(|(known, _)| known != surface));
+        self.connection.set_counts(surfaces);
+    }
+
+    /// The size of the surface of `volume` at `iso`, or until that has come the last of its field, and which it is.
+    pub fn count(&self, volume: &VolumeName, iso: f64) -> Option<(Count, bool)> {
+        let is_same = |known: &SurfaceName| (&known.volume, known.iso) == (volume, iso);
+        let of_field = self
+            .counts
+            .iter()
+            .filter(|(known, _)| (&known.volume.dataset, &known.volume.field) == (&volume.dataset, &volume.field));
+        of_field.min_by_key(|(known, _)| !is_same(known)).and_then(|(known, count)| Some(((*count)?, is_same(known))))
     }
 
     /// The server's URL for the session `session`, or for none, with `token` in place of the user's own.

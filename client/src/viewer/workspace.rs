@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use eframe::egui;
-use isostream_protocol::{Camera, Dataset, Presentation, VolumeName};
+use isostream_protocol::{Camera, Dataset, Kind, Presentation, SurfaceName, VolumeName};
 
 use super::dialog::Purpose;
 use super::gesture::{Gesture, Motion};
@@ -47,8 +47,9 @@ pub(super) struct Workspace {
 
 impl Workspace {
     pub fn new(keys: ViewKeys, datasets: &[Dataset]) -> Result<Self, ClientError> {
-        let guides =
-            ViewKeys { axes: Some(true), bounding_box: Some(true), scale_bar: Some(true), ..ViewKeys::default() };
+        // A mesh has its outline in place of the box.
+        let has_box = Some(keys.resolve(datasets)?.1.kind == Kind::Volume);
+        let guides = ViewKeys { axes: Some(true), bounding_box: has_box, scale_bar: Some(true), ..ViewKeys::default() };
         let fits_itself = [keys.eye, keys.target, keys.up] == [None; 3] && keys.orbit.is_none();
         let (look, dataset) = keys.over(guides).resolve(datasets)?;
         let (stream, playback, saving, motion, gesture) = Default::default();
@@ -154,6 +155,18 @@ impl Workspace {
                 .filter(|view| view.check().is_ok())
                 .unwrap_or(view);
         }
+        let volume = |field: &String| VolumeName {
+            dataset: self.look.dataset.clone(),
+            field: field.clone(),
+            step: self.look.step,
+        };
+        // Counting takes the server's time, which playback and a drag have a better use for.
+        let is_counted = !self.playback.is_playing && (self.dataset.kind == Kind::Mesh || self.motion == Motion::None);
+        let counted = view
+            .surfaces
+            .iter()
+            .filter_map(|surface| Some(SurfaceName { volume: volume(&surface.field), iso: surface.iso? }));
+        remote.want_counts(counted.filter(|_| is_counted).collect());
         view.camera = self.frozen.unwrap_or(view.camera);
         let motion = if self.frozen.is_some() { Motion::None } else { self.motion };
         let ask_in = self.stream.ask(&mut remote.connection, view, motion, leader.is_some(), governor);
@@ -162,11 +175,6 @@ impl Workspace {
         let present =
             |view| Presentation { keys: self.look.keys().to_line(), view, is_moving: self.motion != Motion::None };
         remote.connection.present(asked.cloned().map(present));
-        let volume = |field: &String| VolumeName {
-            dataset: self.look.dataset.clone(),
-            field: field.clone(),
-            step: self.look.step,
-        };
         remote.want_histograms(self.look.surfaces.iter().map(|surface| volume(&surface.field)).collect());
         [next_step_in, rest_in, ask_in].into_iter().flatten().for_each(|delay| context.request_repaint_after(delay));
     }

@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::{Frame, LANES, MAX_CELLS, Mesh, Normal, PointBits, Precision, Splat, Topology, Triangulator, Vertex};
-use crate::packing::{pack, unpack};
-use crate::values::Levels;
+use crate::normals::{put_normals, take_normals};
+use crate::packing::{pack, take, unpack};
+use crate::values::{SCALE_BYTES, put_values, take_values};
 use crate::{WireError, limits};
 
 const HEADS: usize = 0;
@@ -23,8 +24,6 @@ const VALUES: usize = 6;
 const STREAMS: usize = 7;
 
 const HEAD_BYTES: usize = 13;
-/// The last level of a value. The byte after it means that there is none.
-const LAST_LEVEL: u16 = 254;
 const HAS_HOLES: u8 = 8;
 
 /// Encoded chunks.
@@ -106,15 +105,8 @@ impl BatchWriter {
             Precision::High => positions.extend(chunk.crossings.iter().flat_map(|crossing| crossing.to_le_bytes())),
         }
 
-        let steps = normal_steps(self.precision);
-        for (coordinate, stream) in [NORMALS_U, NORMALS_V].into_iter().enumerate() {
-            let level = |normal: &Normal| ((u32::from(normal.0[coordinate]) * steps + 32768) >> 16) as u8;
-            self.levels.clear();
-            self.levels.push(0);
-            self.levels.extend(chunk.normals.iter().map(level));
-            self.streams[stream]
-                .extend(self.levels.iter().zip(&self.levels[1..]).map(|(before, now)| now.wrapping_sub(*before)));
-        }
+        let normals = self.streams.get_disjoint_mut([NORMALS_U, NORMALS_V]).expect("they are two streams");
+        put_normals(chunk.normals, normal_steps(self.precision), &mut self.levels, normals);
 
         let mut next = 0;
         for &cell in chunk.splat_cells {
@@ -123,12 +115,7 @@ impl BatchWriter {
             next = cell + 1;
         }
 
-        if let Some(values) = chunk.values {
-            let (scale, mut before) = (Levels::spanning(values, LAST_LEVEL), 0);
-            self.streams[VALUES].extend([scale.low, scale.high].map(f32::to_le_bytes).as_flattened());
-            let levels = values.iter().map(|&value| scale.level(value) as u8);
-            self.streams[VALUES].extend(levels.map(|level| level.wrapping_sub(std::mem::replace(&mut before, level))));
-        }
+        chunk.values.into_iter().for_each(|values| put_values(values, &mut self.streams[VALUES]));
     }
 
     /// Compresses what it has, and starts the next batch.
@@ -204,7 +191,7 @@ impl Batch {
             streams.normals(topology.edges.len() + head.splats, &mut normals)?;
 
             if !plain[VALUES].is_empty() {
-                streams.values(normals.len(), &mut mesh.values)?;
+                take_values(streams.take(VALUES, SCALE_BYTES + normals.len())?, &mut mesh.values);
                 decoded.splat_values.extend(mesh.values.drain(mesh.values.len() - head.splats..));
             }
 
@@ -238,7 +225,7 @@ struct Streams<'a> {
 
 impl<'a> Streams<'a> {
     fn take(&mut self, stream: usize, bytes: usize) -> Result<&'a [u8], WireError> {
-        self.rest[stream].split_off(..bytes).ok_or_else(|| WireError::new("a stream of a batch ends early"))
+        take(&mut self.rest[stream], bytes)
     }
 
     fn point_bits(&mut self, frame: &Frame) -> Result<PointBits, WireError> {
@@ -264,25 +251,9 @@ impl<'a> Streams<'a> {
     }
 
     fn normals(&mut self, count: usize, out: &mut Vec<Normal>) -> Result<(), WireError> {
-        let (us, vs) = (self.take(NORMALS_U, count)?, self.take(NORMALS_V, count)?);
-        let (step, mut level) = ((65535 / normal_steps(self.precision)) as u16, [0u8; 2]);
+        let changes = [self.take(NORMALS_U, count)?, self.take(NORMALS_V, count)?];
         out.clear();
-        out.extend(us.iter().zip(vs).map(|(&u, &v)| {
-            level = [level[0].wrapping_add(u), level[1].wrapping_add(v)];
-            Normal(level.map(|level| u16::from(level).wrapping_mul(step)))
-        }));
-        Ok(())
-    }
-
-    /// Appends to `out`.
-    fn values(&mut self, count: usize, out: &mut Vec<f32>) -> Result<(), WireError> {
-        let (ends, changes) = (self.take(VALUES, 8)?.as_chunks().0, self.take(VALUES, count)?);
-        let scale = Levels { low: f32::from_le_bytes(ends[0]), high: f32::from_le_bytes(ends[1]), last: LAST_LEVEL };
-        let mut level = 0u8;
-        out.extend(changes.iter().map(|&change| {
-            level = level.wrapping_add(change);
-            scale.value(level.into())
-        }));
+        out.extend(take_normals(changes, normal_steps(self.precision)));
         Ok(())
     }
 

@@ -36,22 +36,29 @@ pub(crate) const fn edge_number(a: u32, b: u32, c: u32, axis: u32) -> u16 {
 }
 
 fn derive(shape: u8, inside: u8) -> Case {
-    let faces = faces(shape);
-    let mut segments: Vec<_> = faces.iter().flat_map(|face| segments(face, inside)).collect();
     let mut case = Case::default();
+    for (low, high) in cell_triangles(&faces(shape), inside).into_iter().flatten() {
+        let [a, b, c] = [0, 1, 2].map(|bit| u32::from(low >> bit & 1));
+        case.words[case.count()] = edge_number(a, b, c, (low ^ high).ilog2());
+        case.words[15] += 1;
+    }
+    case
+}
+
+/// The triangles that cut the corners `inside` off any cell of up to eight, whose `faces` are counter-clockwise from
+/// outside. Each vertex is named by the edge that it lies on.
+pub fn cell_triangles(faces: &[Vec<Corner>], inside: u8) -> Vec<[CellEdge; 3]> {
+    let mut segments: Vec<_> = faces.iter().flat_map(|face| segments(face, inside)).collect();
+    let mut triangles = Vec::new();
     while let Some((start, mut end)) = segments.pop() {
         let mut ring = vec![start];
         while let Some(next) = segments.iter().position(|&(from, _)| from == end) {
             ring.push(end);
             end = segments.swap_remove(next).1;
         }
-        for (low, high) in triangulate(&ring, &faces).1.into_iter().flatten() {
-            let [a, b, c] = [0, 1, 2].map(|bit| u32::from(low >> bit & 1));
-            case.words[case.count()] = edge_number(a, b, c, (low ^ high).ilog2());
-            case.words[15] += 1;
-        }
+        triangles.extend(triangulate(&ring, faces).1);
     }
-    case
+    triangles
 }
 
 /// The faces of a cell, each counter-clockwise from outside, without those that clamping collapses.

@@ -4,13 +4,14 @@ mod glb;
 mod ply;
 mod stl;
 
+use std::hash::Hash;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use glam::{DAffine3, DVec3, Vec3};
 use rustc_hash::FxHashMap;
 
-use crate::chunk::Vertex;
+use crate::chunk::{Normal, Vertex};
 
 /// Triangles with shared vertices in world space, counter-clockwise from the side of the lower values.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -30,34 +31,67 @@ impl SurfaceMesh {
     }
 }
 
-/// Joins the pieces of one surface where their vertices have the same bits.
-pub struct Welder<'a> {
-    mesh: &'a mut SurfaceMesh,
-    world_from_index: DAffine3,
-    numbers: FxHashMap<[u32; 3], u32>,
+/// A vertex that a [`Welder`] can join with its equals.
+pub trait Corner {
+    type Bits: Copy + Eq + Hash;
+
+    /// Its position, and the bits of that.
+    fn place(&self) -> (DVec3, Self::Bits);
+    fn normal(&self) -> Normal;
 }
 
-impl<'a> Welder<'a> {
+impl Corner for Vertex {
+    type Bits = [u32; 3];
+
+    fn place(&self) -> (DVec3, Self::Bits) {
+        (Vec3::from(self.position).as_dvec3(), self.position.map(f32::to_bits))
+    }
+
+    fn normal(&self) -> Normal {
+        self.normal
+    }
+}
+
+impl Corner for (DVec3, Normal) {
+    type Bits = [u64; 3];
+
+    fn place(&self) -> (DVec3, Self::Bits) {
+        (self.0, (self.0 + 0.0).to_array().map(f64::to_bits))
+    }
+
+    fn normal(&self) -> Normal {
+        self.1
+    }
+}
+
+/// Joins the pieces of one surface where their vertices have the same bits.
+pub struct Welder<'a, C: Corner> {
+    mesh: &'a mut SurfaceMesh,
+    to_world: DAffine3,
+    numbers: FxHashMap<C::Bits, u32>,
+}
+
+impl<'a, C: Corner> Welder<'a, C> {
     /// Adds to `mesh`, which must stay below 2³¹ vertices.
-    pub fn new(mesh: &'a mut SurfaceMesh, world_from_index: DAffine3) -> Self {
-        Self { mesh, world_from_index, numbers: FxHashMap::default() }
+    pub fn new(mesh: &'a mut SurfaceMesh, to_world: DAffine3) -> Self {
+        Self { mesh, to_world, numbers: FxHashMap::default() }
     }
 
     /// Adds `triangles`, but for the collapsed ones. `colour` must give one for all vertices or for none.
-    pub fn add(&mut self, vertices: &[Vertex], triangles: &[[u16; 3]], colour: impl Fn(usize) -> Option<[u8; 4]>) {
+    pub fn add(&mut self, vertices: &[C], triangles: &[[u16; 3]], colour: impl Fn(usize) -> Option<[u8; 4]>) {
         let (mesh, mut known) = (&mut *self.mesh, vec![None; vertices.len()]);
-        let is_mirrored = self.world_from_index.matrix3.determinant() < 0.0;
+        let is_mirrored = self.to_world.matrix3.determinant() < 0.0;
         for triangle in triangles {
-            let [p, q, r] = triangle.map(|corner| vertices[usize::from(corner)].position);
+            let [p, q, r] = triangle.map(|corner| vertices[usize::from(corner)].place().1);
             if p == q || q == r || r == p {
                 continue;
             }
             let [p, q, r] = triangle.map(usize::from).map(|corner| {
-                let Vertex { position, normal } = vertices[corner];
                 *known[corner].get_or_insert_with(|| {
-                    *self.numbers.entry(position.map(f32::to_bits)).or_insert_with(|| {
-                        mesh.positions.push(self.world_from_index.transform_point3(Vec3::from(position).as_dvec3()));
-                        mesh.normals.push(normal.vector());
+                    let (position, bits) = vertices[corner].place();
+                    *self.numbers.entry(bits).or_insert_with(|| {
+                        mesh.positions.push(self.to_world.transform_point3(position));
+                        mesh.normals.push(vertices[corner].normal().vector());
                         mesh.colours.extend(colour(corner));
                         mesh.positions.len() as u32 - 1
                     })

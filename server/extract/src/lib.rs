@@ -1,18 +1,21 @@
-//! From a volume to chunks: refinement, front-to-back traversal, occlusion masks and contouring.
+//! From a volume or a mesh to chunks: search, refinement, front-to-back traversal, occlusion masks and contouring.
 //!
 //! This crate is internal to the `isostream` binary and has no stable interface.
 #![doc(hidden)]
 
 pub mod contour;
 mod count;
+pub mod mesh;
 pub mod occlusion;
+mod patch;
+pub mod span;
 mod surface;
 mod turns;
 mod view;
 mod walk;
 mod whole;
 
-pub use count::count_active_cells;
+pub use count::{count_active_cells, estimate_active_cells};
 pub use surface::Surface;
 pub use view::{ChunkKey, Drawn, EncodedBatch, Layer, Refiner, Request, Sink, Slice, Stop};
 pub use whole::{front_within, mesh_of, pieces_of};

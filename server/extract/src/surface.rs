@@ -49,20 +49,14 @@ impl Surface {
 
     /// Why it is empty, if that follows from the volume's range or size.
     pub fn why_empty(&self) -> Option<String> {
-        let iso = self.iso;
-        let short =
-            |value: f64| if f64::from(value as f32) == value { (value as f32).to_string() } else { value.to_string() };
-        match self.volume.range() {
-            None => Some("No surface: this step has no finite samples.".into()),
-            Some([low, high]) if iso <= low || iso > high => {
-                let (low, high) = (short(low), short(high));
-                Some(format!(
-                    "No surface: the isovalue {iso} is outside the range of this step, above {low} up to {high}."
-                ))
-            }
-            _ if self.volume.grid().dims.contains(&1) => Some("No surface: the volume is one sample thick.".into()),
-            _ => None,
-        }
+        let is_flat = self.volume.grid().dims.contains(&1);
+        outside_range(self.volume.range(), self.iso)
+            .or(is_flat.then(|| "No surface: the volume is one sample thick.".into()))
+    }
+
+    /// The start of its chunks' keys in the cache.
+    pub(crate) fn identity(&self) -> [u64; 2] {
+        [self.volume.id(), self.iso.to_bits()]
     }
 
     /// The cache key of part `id` of this surface.
@@ -73,4 +67,15 @@ impl Surface {
     pub(crate) fn may_cross(&self, reader: &mut Reader, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
         reader.may_cross(tetrahedron, self.threshold)
     }
+}
+
+/// Says so, if values in `range` have no surface at `iso`.
+pub(crate) fn outside_range(range: Option<[f64; 2]>, iso: f64) -> Option<String> {
+    let short =
+        |value: f64| if f64::from(value as f32) == value { (value as f32).to_string() } else { value.to_string() };
+    let Some([low, high]) = range else { return Some("No surface: this step has no finite samples.".into()) };
+    (iso <= low || iso > high).then(|| {
+        let (low, high) = (short(low), short(high));
+        format!("No surface: the isovalue {iso} is outside the range of this step, above {low} up to {high}.")
+    })
 }

@@ -1,8 +1,9 @@
 //! The whole surface, with no view: at full resolution, or to an error in world units.
 
+use glam::DAffine3;
 use isostream_hierarchy::{CHUNK_CELLS, Front, Tetrahedron};
 use isostream_protocol::chunk::{ChunkParts, LANES, Mesh, Precision};
-use isostream_protocol::surface_file::{SurfaceMesh, Welder};
+use isostream_protocol::surface_file::{Corner, SurfaceMesh, Welder};
 use isostream_store::{Reader, StoreError};
 
 use crate::Surface;
@@ -62,12 +63,21 @@ pub fn pieces_of(surface: &Surface, front: Option<&Front>) -> Result<Vec<Mesh>, 
 
 /// Joins the pieces of [`pieces_of`].
 pub fn mesh_of(surface: &Surface, front: Option<&Front>) -> Result<SurfaceMesh, StoreError> {
-    let (pieces, mut mesh) = (pieces_of(surface, front)?, SurfaceMesh::default());
-    if pieces.iter().map(|piece| piece.vertices.len()).sum::<usize>() > i32::MAX as usize {
+    let pieces = pieces_of(surface, front)?.into_iter().map(|piece| (piece.vertices, piece.triangles));
+    welded(pieces.collect(), surface.volume.grid().affine())
+}
+
+/// One mesh from the vertices and triangles of each of `pieces`.
+pub(crate) fn welded<C: Corner>(
+    pieces: Vec<(Vec<C>, Vec<[u16; 3]>)>,
+    to_world: DAffine3,
+) -> Result<SurfaceMesh, StoreError> {
+    if pieces.iter().map(|piece| piece.0.len()).sum::<usize>() > i32::MAX as usize {
         let cause = "the surface has more vertices than a mesh file can number. Use --error.";
         return Err(StoreError::Request(cause.into()));
     }
-    let mut welder = Welder::new(&mut mesh, surface.volume.grid().affine());
-    pieces.into_iter().for_each(|piece| welder.add(&piece.vertices, &piece.triangles, |_| None));
+    let mut mesh = SurfaceMesh::default();
+    let mut welder = Welder::new(&mut mesh, to_world);
+    pieces.into_iter().for_each(|(vertices, triangles)| welder.add(&vertices, &triangles, |_| None));
     Ok(mesh)
 }

@@ -18,6 +18,7 @@ mod guard;
 mod header;
 mod labelled;
 mod layout;
+mod mesh;
 mod placement;
 mod series;
 mod variable;

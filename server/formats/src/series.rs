@@ -3,46 +3,50 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use isostream_store::input::Source;
+use isostream_store::input::{Input, Source};
 use isostream_store::{FieldSpec, Store, StoreError};
 
 use crate::detect::{self, Format, Start};
 use crate::fault::{Result, within};
 use crate::fields::{Fields, common_type};
-use crate::variable::{Contents, Remark};
+use crate::mesh::MeshFields;
+use crate::variable::Contents;
 use crate::{Options, bov, files, metaimage, mrc, nifti, npy, nrrd, raw, vtk};
 
 /// Opens files or folders, and returns their sources in the order of their steps. It reads headers, and no samples.
 ///
 /// Loose DICOM files form one series, and TIFF files of one page form one stack. Any other path is a step, or several.
-pub fn open(paths: &[PathBuf], options: &Options) -> Result<Vec<Box<dyn Source>>, StoreError> {
+pub fn open(paths: &[PathBuf], options: &Options) -> Result<Input, StoreError> {
     let mut paths = paths.to_vec();
     files::sort(&mut paths);
     // A shell pattern may name both files of a pair.
     let named: HashSet<PathBuf> = paths.iter().cloned().collect();
     paths.retain(|path| nifti::header_of(path).is_none_or(|header| !named.contains(&header)));
     let first = paths.first().ok_or_else(|| StoreError::Request("there is no input".into()))?;
-    let (mut sources, mut said) = (Vec::new(), HashSet::new());
+    let (mut sources, mut meshes, mut said) = (Vec::new(), Vec::new(), HashSet::new());
     let mut add = |contents: Contents| {
         let (path, mut remarks) = (contents.path.clone(), Vec::new());
-        sources.push(within(&path, || Fields::new(contents, options, &mut remarks))?);
+        within(&path, || {
+            match (contents.pieces.is_empty(), sources.len(), meshes.len()) {
+                (true, _, 0) => sources.push(Fields::new(contents, options, &mut remarks)?),
+                (false, 0, before) => meshes.push(MeshFields::new(contents, options, before > 0, &mut remarks)?),
+                _ => refuse!(
+                    "the steps of one store must be all meshes or all regular grids, and it differs from the first"
+                ),
+            }
+            Ok(())
+        })?;
         // The files of a series would all say the same.
-        remarks.into_iter().filter(|remark| said.insert(remark.clone())).for_each(|remark| say(&path, &remark));
+        remarks.into_iter().filter(|remark| said.insert(remark.clone())).for_each(|remark| remark.say(&path));
         Ok(())
     };
     read_all(&paths, options, &mut add).map_err(|fault| fault.naming(first))?;
+    if !meshes.is_empty() {
+        return Ok(Input::Meshes(meshes.into_iter().map(|source| Box::new(source) as _).collect()));
+    }
     agree_on_types(&mut sources);
     drop_repeated_times(&mut sources);
-    Ok(sources.into_iter().map(|source| Box::new(source) as _).collect())
-}
-
-fn say(path: &Path, remark: &Remark) {
-    let path = path.to_string_lossy().replace(char::is_control, "?");
-    match remark {
-        Remark::NoSpacing => tracing::info!("{path}: it does not state every spacing. Give them with --spacing."),
-        Remark::Note(text) => tracing::info!("{path}: {}", text.replace(char::is_control, "?")),
-        Remark::Warning(text) => tracing::warn!("{path}: {}", text.replace(char::is_control, "?")),
-    }
+    Ok(Input::Volumes(sources.into_iter().map(|source| Box::new(source) as _).collect()))
 }
 
 fn read_all(paths: &[PathBuf], options: &Options, add: &mut dyn FnMut(Contents) -> Result<()>) -> Result<()> {
@@ -100,9 +104,9 @@ fn read(path: &Path, format: Option<Format>, options: &Options) -> Result<Vec<Co
         Some(Format::Nifti) => lone(nifti::open(path)?),
         Some(Format::Npy) => lone(npy::open(path)?),
         Some(Format::Nrrd) => lone(nrrd::open(path)?),
-        Some(Format::VtkLegacy) => vtk::open_legacy(path)?,
-        Some(Format::VtkSeries) => return vtk::open_series(path),
-        Some(Format::VtkXml) => return vtk::open_xml(path),
+        Some(Format::VtkLegacy) => vtk::open_legacy(path, options)?,
+        Some(Format::VtkSeries) => return vtk::open_series(path, options),
+        Some(Format::VtkXml) => return vtk::open_xml(path, options),
         #[cfg(feature = "hdf5")]
         Some(Format::Hdf5) => crate::hdf5::open(path)?,
         #[cfg(feature = "hdf5")]

@@ -10,6 +10,7 @@ use isostream_store::{grouped, limits};
 use crate::fault::{Fault, Result};
 use crate::fields::Coding;
 use crate::layout::{Role, Shape};
+use crate::mesh::Piece;
 use crate::placement::Uneven;
 
 /// Reads the numbers of one variable as they are stored.
@@ -51,6 +52,25 @@ pub(crate) enum Remark {
     Warning(String),
 }
 
+impl Remark {
+    /// Logs it, as being about the file `path`.
+    pub fn say(&self, path: &Path) {
+        let path = path.to_string_lossy().replace(char::is_control, "?");
+        match self {
+            Self::NoSpacing => tracing::info!("{path}: it does not state every spacing. Give them with --spacing."),
+            Self::Note(text) => tracing::info!("{path}: {}", text.replace(char::is_control, "?")),
+            Self::Warning(text) => tracing::warn!("{path}: {}", text.replace(char::is_control, "?")),
+        }
+    }
+}
+
+/// What an array has a value for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Centring {
+    Points,
+    Cells,
+}
+
 /// How readily a variable is read when the user names none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Standing {
@@ -70,6 +90,8 @@ pub(crate) struct Variable {
     pub is_anonymous: bool,
     pub standing: Standing,
     pub grid: Grid,
+    /// If it is an array of a mesh, its grid is one row of all values.
+    pub on_mesh: Option<Centring>,
     /// Where the samples really lie, if not on `grid`.
     pub uneven: Option<Uneven>,
     pub space: Option<&'static str>,
@@ -98,6 +120,7 @@ impl Variable {
             is_anonymous: false,
             standing: Standing::Main,
             grid: Grid::unit(shape.dims().map(|side| side as u32)),
+            on_mesh: None,
             uneven: None,
             space: None,
             length_unit: None,
@@ -185,6 +208,8 @@ pub(crate) struct Contents {
     /// The file or folder that messages name.
     pub path: PathBuf,
     pub variables: Vec<Variable>,
+    /// Only a mesh has any.
+    pub pieces: Vec<Piece>,
     /// The arrays that cannot be read, by name, each with the cause.
     pub unreadable: Vec<(String, String)>,
     /// Whether one of those is so because a file is damaged, and not because of its kind.

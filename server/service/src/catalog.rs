@@ -142,9 +142,10 @@ fn describe(Entry { name, store, .. }: &Entry) -> Option<Dataset> {
         unit: field.unit.clone(),
         range: store.range(number),
     });
-    let (grid, steps, bytes) = (*store.grid(), store.steps() as u32, store.bytes());
+    let (grid, steps, bytes) = (store.grid(), store.steps() as u32, store.bytes());
     Some(Dataset {
         name: name.clone(),
+        kind: store.kind(),
         grid,
         unit: store.unit().map(String::from),
         steps,

@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use isostream_extract::span::IndexKind;
 use isostream_protocol::limits;
 use isostream_store::StoreError;
 
@@ -22,13 +23,15 @@ pub struct Config {
     /// The web origins that may connect, beside the server's own.
     pub origins: Vec<String>,
     pub limits: Limits,
+    /// How the cells of meshes are searched.
+    pub span_index: IndexKind,
 }
 
 impl Config {
     /// Serves `path` on a free port of loopback.
     pub fn local(path: PathBuf, cache_bytes: u64, tokens: Tokens) -> Self {
-        let (tls, origins, limits) = Default::default();
-        Self { paths: vec![path], listen: "127.0.0.1:0".into(), cache_bytes, tokens, tls, origins, limits }
+        let (tls, origins, limits, span_index) = Default::default();
+        Self { paths: vec![path], listen: "127.0.0.1:0".into(), cache_bytes, tokens, tls, origins, limits, span_index }
     }
 }
 

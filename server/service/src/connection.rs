@@ -7,10 +7,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::ws::{self, WebSocket};
-use isostream_protocol::{ClientMessage, Message, OLDEST_VERSION, ServerMessage, VERSION, VolumeName, limits};
+use isostream_protocol::{ClientMessage, Message, OLDEST_VERSION, ServerMessage, VERSION, limits};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout};
 
+use crate::catalog::Catalog;
 use crate::feed::Feed;
 use crate::job;
 use crate::server::Shared;
@@ -117,7 +118,9 @@ impl Connection {
         self.greet().await?;
         let shared = self.shared.clone();
         let (mut listing, mut is_stopping) = (shared.catalog.watch(), shared.is_stopping.subscribe());
-        let (mut feed, mut histograms, mut credit) = (Feed::new(shared.clone()), Histograms::default(), 0i64);
+        let (mut histograms, mut counts) =
+            (Wishes::new("histograms", job::histogram), Wishes::new("counts", job::count));
+        let (mut feed, mut credit) = (Feed::new(shared.clone()), 0i64);
         let (mut membership, mut deadline) = (None::<Membership>, None::<Instant>);
         let pause = shared.limits.silence / 4;
         let mut heartbeat = tokio::time::interval_at(Instant::now() + pause, pause);
@@ -141,6 +144,7 @@ impl Connection {
                     (ClientMessage::View { .. }, _) if deadline.is_some() => continue,
                     (ClientMessage::View { sequence, view }, _) => feed.replace(sequence, *view).or_else(fault)?,
                     (ClientMessage::Histograms(volumes), _) => histograms.replace(volumes).map(|()| Vec::new())?,
+                    (ClientMessage::Counts(surfaces), _) => counts.replace(surfaces).map(|()| Vec::new())?,
                     (ClientMessage::Join { .. }, Some(_)) => return fault("a connection joins only one session"),
                     (ClientMessage::Join { session, name }, None) => {
                         let joined = shared.sessions.join(&session, &name, &rights).or_else(fault)?;
@@ -158,6 +162,7 @@ impl Connection {
                 }
                 Some(news) = async { Some(membership.as_mut()?.news().await) } => news,
                 Some(histogram) = histograms.next(&shared) => vec![histogram],
+                Some(count) = counts.next(&shared) => vec![count],
                 // Without credit, batches wait where a newer view can still drop them.
                 messages = feed.next(credit > 0) => messages,
             };
@@ -172,17 +177,22 @@ impl Connection {
     }
 }
 
-/// The histograms that a client waits for. One is computed at a time.
-#[derive(Default)]
-struct Histograms {
-    wanted: Vec<VolumeName>,
+/// The histograms or the counts that a client waits for. One is computed at a time.
+struct Wishes<T> {
+    what: &'static str,
+    start: fn(Arc<Catalog>, T) -> oneshot::Receiver<ServerMessage>,
+    wanted: Vec<T>,
     running: Option<oneshot::Receiver<ServerMessage>>,
 }
 
-impl Histograms {
-    fn replace(&mut self, wanted: Vec<VolumeName>) -> Result<(), End> {
-        if wanted.len() > limits::HISTOGRAMS {
-            return fault(format!("it may wait for at most {} histograms", limits::HISTOGRAMS));
+impl<T> Wishes<T> {
+    fn new(what: &'static str, start: fn(Arc<Catalog>, T) -> oneshot::Receiver<ServerMessage>) -> Self {
+        Self { what, start, wanted: Vec::new(), running: None }
+    }
+
+    fn replace(&mut self, wanted: Vec<T>) -> Result<(), End> {
+        if wanted.len() > limits::WISHES {
+            return fault(format!("it may wait for at most {} {}", limits::WISHES, self.what));
         }
         self.wanted = wanted;
         Ok(())
@@ -191,7 +201,7 @@ impl Histograms {
     async fn next(&mut self, shared: &Shared) -> Option<ServerMessage> {
         let running = match &mut self.running {
             Some(running) => running,
-            None => self.running.insert(job::histogram(shared.catalog.clone(), self.wanted.pop()?)),
+            None => self.running.insert((self.start)(shared.catalog.clone(), self.wanted.pop()?)),
         };
         let answer = running.await;
         self.running = None;

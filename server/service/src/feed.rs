@@ -4,13 +4,15 @@ use std::future::pending;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use isostream_extract::{ChunkKey, Refiner};
-use isostream_protocol::{Budget, ClientMessage, FrontChange, Message, ServerMessage, Status, View};
+use isostream_extract::ChunkKey;
+use isostream_protocol::{Budget, FrontChange, ServerMessage, Status, View};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use crate::job::Refiners;
 use crate::ledger::Ledger;
+use crate::resolve::Resolved;
 use crate::server::Shared;
-use crate::work::{Entry, Outcome, Reader};
+use crate::work::{Entry, Outcome, Purpose, Reader, question};
 use crate::{job, lock};
 
 /// When a moving camera has cancelled every view for this long, the next one is allowed to finish.
@@ -35,7 +37,7 @@ struct Active {
 pub(crate) struct Feed {
     shared: Arc<Shared>,
     ledger: Arc<Mutex<Ledger>>,
-    refiner: Refiner,
+    refiner: Refiners,
     threads: Arc<Semaphore>,
     newest_sequence: Option<u64>,
     active: Option<Active>,
@@ -43,13 +45,13 @@ pub(crate) struct Feed {
     /// The view whose subject the client draws, and the step that it drew before that.
     shown: Option<View>,
     step_before: Option<u32>,
-    reading_ahead: Option<Reader>,
+    preparing: Option<Reader>,
     starving_since: Option<Instant>,
 }
 
 impl Feed {
     pub fn new(shared: Arc<Shared>) -> Self {
-        let (ledger, refiner, newest_sequence, active, waiting, shown, step_before, reading_ahead, starving_since) =
+        let (ledger, refiner, newest_sequence, active, waiting, shown, step_before, preparing, starving_since) =
             Default::default();
         let threads = Arc::new(Semaphore::new(THREADS));
         Self {
@@ -62,7 +64,7 @@ impl Feed {
             waiting,
             shown,
             step_before,
-            reading_ahead,
+            preparing,
             starving_since,
         }
     }
@@ -86,7 +88,7 @@ impl Feed {
             primitives: view.budget.primitives.min(most.primitives),
             bytes: view.budget.bytes.min(most.bytes),
         };
-        (self.waiting, self.reading_ahead) = (Some((sequence, view)), None);
+        (self.waiting, self.preparing) = (Some((sequence, view)), None);
         self.give_way();
         Ok(Vec::new())
     }
@@ -122,11 +124,8 @@ impl Feed {
         view.coarse_first &= self.shown.as_ref().is_none_or(|shown| !shown.has_subject_of(&view));
         lock(&self.ledger).begin_view(view.budget.bytes);
         let budget = Budget::for_primitives(view.budget.affordable_primitives());
-        let question = ClientMessage::View {
-            sequence: catalog.edition(&view.dataset),
-            view: Box::new(View { budget, ..view.clone() }),
-        };
-        let (reader, has_joined) = board.read(question.encode(), || {
+        let question = question(Purpose::Answer(catalog.edition(&view.dataset)), &View { budget, ..view.clone() });
+        let (reader, has_joined) = board.read(question, || {
             let (catalog, view, refiner) = (catalog.clone(), view.clone(), self.refiner.clone());
             Reader::of(Self::is_held(&self.ledger), move |writer| {
                 let _thread = thread;
@@ -187,10 +186,7 @@ impl Feed {
                 let reader = Reader::of(
                     |_| false,
                     move |writer| {
-                        lacking
-                            .iter()
-                            .enumerate()
-                            .try_for_each(|(part, keys)| source.request.send_again(part, keys, writer))
+                        lacking.iter().try_for_each(|(role, keys)| source.request.send_again(*role, keys, writer))
                     },
                 );
                 active.topping_up = Some((outcome, reader));
@@ -204,28 +200,31 @@ impl Feed {
             before.map(|before| before.step).filter(|&step| step != status.subject.step).or(self.step_before);
         (self.starving_since, active.owes_rough) = (None, false);
         if let Some(active) = self.active.take_if(|_| status.complete) {
-            self.finish(active, outcome.refiner.clone(), outcome.drawn.primitives);
+            self.finish(active, &outcome);
         }
         Some(ServerMessage::Front(Box::new(FrontChange { shown, status })))
     }
 
-    fn finish(&mut self, Active { view, reader, began, .. }: Active, refiner: Refiner, primitives: u64) {
+    fn finish(&mut self, Active { view, reader, began, .. }: Active, outcome: &Outcome) {
+        let (refiner, primitives) = (outcome.refiner.clone(), outcome.drawn.primitives);
         self.shared.metrics.view_seconds.observe(began.elapsed().as_secs_f64());
         // For a lone user that would only keep memory from being reused.
         if self.shared.connections() > 1 {
             self.shared.board.linger(reader);
         }
-        let (catalog, thread) = (self.shared.catalog.clone(), self.threads.clone().try_acquire_owned());
-        if let (Some(before), None, Ok(thread)) = (self.step_before.take(), &self.waiting, thread) {
-            let question = ClientMessage::View { sequence: before.into(), view: Box::new(view.clone()) }.encode();
-            let refiner = refiner.clone();
-            let read_ahead = move |writer: &_| {
+        let (shared, before) = (self.shared.clone(), self.step_before.take());
+        let is_useful = self.waiting.is_none() && (before.is_some() || matches!(outcome.request, Resolved::Mesh(_)));
+        if let Some(thread) = self.threads.clone().try_acquire_owned().ok().filter(|_| is_useful) {
+            let (question, refiner) = (question(Purpose::Prepare(before), &view), refiner.clone());
+            let prepare = move |writer: &_| {
                 let _thread = thread;
-                job::read_ahead(&catalog, view, (before, primitives), refiner, writer)
+                match before {
+                    Some(before) => job::read_ahead(&shared.catalog, view, (before, primitives), refiner, writer),
+                    None => job::index(&shared.catalog, &view, shared.span_index, writer),
+                }
             };
-            // Followers share this too. No view's question starts with this byte.
-            let question = [&[u8::MAX], &question[..]].concat();
-            self.reading_ahead = Some(self.shared.board.read(question, || Reader::of(|_| true, read_ahead)).0);
+            // Followers share this too.
+            self.preparing = Some(self.shared.board.read(question, || Reader::of(|_| true, prepare)).0);
         }
         self.refiner = refiner;
     }

@@ -1,66 +1,85 @@
-//! What is computed for a client: a view's fronts, a histogram, or the step that playback will ask for next.
+//! What is computed for a client: a view's fronts, what may be needed after it, a histogram, or a surface's size.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::time::Duration;
 
-use isostream_extract::{Drawn, Layer, Refiner, Request, Slice, Stop, Surface};
-use isostream_protocol::{Isosurface, Scale, ServerMessage, ShownSurface, Status, Subject, View, VolumeName};
-use isostream_store::{StoreError, Volume, suggest_iso};
+use isostream_extract::mesh::{MeshRefiner, MeshSurface, count_crossed_cells, index_field};
+use isostream_extract::span::IndexKind;
+use isostream_extract::{Drawn, Refiner, Sink, Stop, Surface, estimate_active_cells};
+use isostream_protocol::{Count, Kind, ServerMessage, Status, SurfaceName, View, VolumeName};
+use isostream_store::{Store, StoreError};
 use tokio::sync::oneshot;
 
 use crate::catalog::Catalog;
+use crate::resolve::{Resolved, resolve};
 use crate::work::{Entry, Outcome, Writer};
 
 /// About what a view's chunks and bricks take of the cache.
 const CACHED_BYTES_PER_PRIMITIVE: u64 = 32;
+/// A client that sends no view for this long is idle.
+const IDLE: Duration = Duration::from_millis(100);
+
+/// What a client's views leave to its next.
+#[derive(Clone, Default)]
+pub(crate) struct Refiners {
+    volume: Refiner,
+    mesh: MeshRefiner,
+}
+
+impl Refiners {
+    /// The final front. `show_rough` may get a rough one first.
+    fn refine(
+        &mut self,
+        request: &Resolved,
+        view: &View,
+        sink: &dyn Sink,
+        show_rough: impl FnOnce(Drawn),
+    ) -> Result<Drawn, Stop> {
+        match request {
+            Resolved::Volume(request) => {
+                if view.coarse_first && request.has_surface() {
+                    show_rough(self.volume.rough(request, sink)?);
+                }
+                self.volume.refine(request, sink)
+            }
+            Resolved::Mesh(request) => self.mesh.refine(request, sink, show_rough),
+        }
+    }
+}
 
 /// Writes the fronts of `view`, which must have passed its check.
-pub(crate) fn answer(catalog: &Catalog, view: &View, mut refiner: Refiner, writer: &Writer) -> Result<(), Stop> {
+pub(crate) fn answer(catalog: &Catalog, view: &View, mut refiner: Refiners, writer: &Writer) -> Result<(), Stop> {
     let (request, subject) = resolve(catalog, view)?;
-    let why_empty = request.layers.iter().find_map(|layer| layer.surface.why_empty());
-    let show = |drawn: Drawn, complete: bool, refiner: Refiner| {
+    let show = |drawn: Drawn, complete: bool, refiner: Refiners| {
         tracing::debug!(complete, drawn.primitives, ?drawn.stages, "a front is ready");
-        let is_limited = complete && drawn.error_px > request.error_px;
-        let budget_notice = || format!("The budget of {} primitives limits the detail.", request.primitives);
-        let notice = why_empty.clone().or_else(|| is_limited.then(budget_notice));
+        let is_limited = complete && drawn.error_px > view.error_px;
+        let budget_notice =
+            || format!("The budget of {} primitives limits the detail.", view.budget.affordable_primitives());
+        let notice = request.notice().or_else(|| is_limited.then(budget_notice));
         let status = Status { sequence: 0, subject: subject.clone(), complete, error_px: drawn.error_px, notice };
         writer.push(Entry::Front(Arc::new(Outcome { request: request.clone(), drawn, status, refiner })));
     };
-    if view.coarse_first && request.layers.iter().any(|layer| layer.surface.why_empty().is_none()) {
-        show(refiner.rough(&request, writer)?, false, refiner.clone());
-    }
-    show(refiner.refine(&request, writer)?, true, refiner);
+    // Only a final front's refiner is kept.
+    let drawn = refiner.refine(&request, view, writer, |rough| show(rough, false, Refiners::default()))?;
+    show(drawn, true, refiner);
     Ok(())
 }
 
-fn resolve(catalog: &Catalog, view: &View) -> Result<(Request, Subject), StoreError> {
-    let (store, step) = (catalog.store(&view.dataset)?, view.step as usize);
-    if step >= store.steps() {
-        store.refresh()?;
+/// Builds the span-space indexes of a mesh's surfaces, for as long as the client stays idle.
+pub(crate) fn index(catalog: &Catalog, view: &View, kind: IndexKind, writer: &Writer) -> Result<(), Stop> {
+    for _ in 0..50 {
+        if writer.is_cancelled() {
+            return Err(Stop::Cancelled);
+        }
+        std::thread::sleep(IDLE / 50);
     }
-    let volume = |field: &String| store.volume(store.field_number(Some(field))?, step);
-    let scale =
-        |field: &String, volume: &Volume| Scale { field: field.clone(), range: volume.range().unwrap_or_default() };
-    let (mut layers, mut surfaces) = (Vec::new(), Vec::new());
-    for Isosurface { field, iso, is_opaque, colour_by } in &view.surfaces {
-        let (contoured, colours) = (volume(field)?, colour_by.as_ref().map(volume).transpose()?);
-        let iso = iso.map_or_else(|| suggest_iso(&contoured), Ok)?;
-        let colouring = colour_by.as_ref().zip(colours.as_deref()).map(|(field, volume)| scale(field, volume));
-        surfaces.push(ShownSurface { field: field.clone(), iso, colouring });
-        layers.push(Layer { surface: Surface::new(contoured, iso), colour_by: colours, is_opaque: *is_opaque });
+    let store = catalog.store(&view.dataset)?;
+    for surface in &view.surfaces {
+        let field = store.mesh_field(store.field_number(Some(&surface.field))?, view.step as usize)?;
+        index_field(&field, kind, &|| writer.is_cancelled())?;
     }
-    let sliced = view.slice.as_ref().map(|slice| volume(&slice.field).map(|volume| (slice, volume))).transpose()?;
-    let subject = Subject {
-        dataset: view.dataset.clone(),
-        step: view.step,
-        time: store.time(step),
-        surfaces,
-        slice: sliced.as_ref().map(|(slice, volume)| scale(&slice.field, volume)),
-    };
-    let View { clip, camera, error_px, method, backdrop, budget, .. } = *view;
-    let (slice, primitives) =
-        (sliced.map(|(slice, volume)| Slice::new(volume, &slice.plane)), budget.affordable_primitives());
-    Ok((Request { grid: *store.grid(), layers, slice, clip, camera, error_px, method, backdrop, primitives }, subject))
+    Ok(())
 }
 
 /// Fills the cache for the step that follows `view` when playing on from step `before`. The view has `primitives`.
@@ -73,20 +92,21 @@ pub(crate) fn read_ahead(
     catalog: &Catalog,
     mut view: View,
     (before, primitives): (u32, u64),
-    mut refiner: Refiner,
+    mut refiner: Refiners,
     writer: &Writer,
 ) -> Result<(), Stop> {
     let store = catalog.store(&view.dataset)?;
     let steps = store.steps() as u32;
     let Some(next) = next_step(before, view.step, steps) else { return Ok(()) };
-    let overflows = u64::from(steps) * primitives * CACHED_BYTES_PER_PRIMITIVE > catalog.cache().capacity();
+    let overflows = store.kind() == Kind::Volume
+        && u64::from(steps) * primitives * CACHED_BYTES_PER_PRIMITIVE > catalog.cache().capacity();
     if let Some(behind) = next_step(view.step, before, steps).filter(|&behind| overflows && behind != next) {
         for field in view.surfaces.iter().flat_map(|surface| surface.colour_by.iter().chain([&surface.field])) {
             store.volume(store.field_number(Some(field))?, behind as usize)?.forget();
         }
     }
-    view.step = next;
-    refiner.refine(&resolve(catalog, &view)?.0, writer).map(drop)
+    (view.step, view.coarse_first) = (next, false);
+    refiner.refine(&resolve(catalog, &view)?.0, &view, writer, drop).map(drop)
 }
 
 /// The step after `now`, if going from `before` to it was one step in either direction, around the ends too.
@@ -97,15 +117,43 @@ fn next_step(before: u32, now: u32, steps: u32) -> Option<u32> {
 
 /// Starts on the answer to a wish for the histogram of `volume`.
 pub(crate) fn histogram(catalog: Arc<Catalog>, volume: VolumeName) -> oneshot::Receiver<ServerMessage> {
+    let reply = |volume, found: Option<_>| ServerMessage::Histogram { volume, histogram: found.flatten() };
+    inquire(catalog, volume, |store, field, step| store.histogram(field, step), reply)
+}
+
+/// Starts on the answer to a wish for the size of a surface.
+pub(crate) fn count(
+    catalog: Arc<Catalog>,
+    SurfaceName { volume, iso }: SurfaceName,
+) -> oneshot::Receiver<ServerMessage> {
+    let count = move |store: &Store, field, step| match store.kind() {
+        _ if !iso.is_finite() => Err(StoreError::Request("iso must be a finite number".into())),
+        Kind::Volume => estimate_active_cells(&Surface::new(store.volume(field, step)?, iso)),
+        Kind::Mesh => count_crossed_cells(&MeshSurface { field: store.mesh_field(field, step)?, iso })
+            .map(|[cells, _]| Count { cells, is_estimate: false }),
+    };
+    inquire(catalog, volume, count, move |volume, count| ServerMessage::Count {
+        surface: SurfaceName { volume, iso },
+        count,
+    })
+}
+
+/// `find` gets the store, the field and the step of `volume`. If it fails, a view of that volume names the cause.
+fn inquire<T>(
+    catalog: Arc<Catalog>,
+    volume: VolumeName,
+    find: impl FnOnce(&Store, usize, usize) -> Result<T, StoreError> + Send + 'static,
+    reply: impl FnOnce(VolumeName, Option<T>) -> ServerMessage + Send + 'static,
+) -> oneshot::Receiver<ServerMessage> {
     let (sender, receiver) = oneshot::channel();
-    rayon::spawn(move || {
-        let count = || {
+    // From outside rayon's pool, the work takes turns with the views.
+    tokio::task::spawn_blocking(move || {
+        let find = || {
             let store = catalog.store(&volume.dataset)?;
-            isostream_store::histogram(&*store.volume(store.field_number(Some(&volume.field))?, volume.step as usize)?)
+            find(&store, store.field_number(Some(&volume.field))?, volume.step as usize)
         };
-        // A view of the same volume names the cause of a failure.
-        let histogram = catch_unwind(AssertUnwindSafe(count)).ok().and_then(Result::ok).flatten();
-        sender.send(ServerMessage::Histogram { volume, histogram }).ok();
+        let found = catch_unwind(AssertUnwindSafe(find)).ok().and_then(Result::ok);
+        sender.send(reply(volume, found)).ok();
     });
     receiver
 }

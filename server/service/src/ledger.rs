@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use isostream_extract::ChunkKey;
-use isostream_protocol::Shown;
+use isostream_protocol::{Role, Shown};
 use rustc_hash::FxHashMap;
 
 /// What a chunk costs beside its geometry, on either side.
@@ -12,8 +12,9 @@ const CHUNK_BYTES: u64 = 96;
 struct Held {
     keys: Vec<ChunkKey>,
     bytes: u64,
-    /// The part of the view that draws it, and one bit a chunk. Both are empty if none is drawn.
-    shown: (u8, Vec<u8>),
+    role: Role,
+    /// One bit a chunk. It is empty if none is drawn.
+    shown: Vec<u8>,
     /// The last attempt that needed it.
     used: u64,
 }
@@ -28,17 +29,20 @@ pub(crate) struct Ledger {
     next_batch: u64,
     bytes: u64,
     budget: u64,
+    /// Whether all that could be dropped has been, so that looking again is futile until the front or the attempt changes.
+    is_tight: bool,
 }
 
 impl Ledger {
     /// Starts a view.
     pub fn begin_view(&mut self, budget: u64) {
-        (self.attempt, self.budget) = (self.attempt + 1, budget);
-        let shown = || self.batches.iter().filter(|(_, held)| !held.shown.1.is_empty());
+        self.budget = budget;
+        self.start_over();
+        let shown = || self.batches.iter().filter(|(_, held)| !held.shown.is_empty());
         if shown().map(|(_, held)| held.bytes).sum::<u64>() > self.budget * 3 / 4 {
             // Batches are dropped whole. Forgetting those that are mostly unused packs their chunks anew.
             for (&id, held) in shown() {
-                if 2 * held.shown.1.iter().map(|byte| byte.count_ones() as usize).sum::<usize>() < held.keys.len() {
+                if 2 * held.shown.iter().map(|byte| byte.count_ones() as usize).sum::<usize>() < held.keys.len() {
                     forget(&mut self.chunks, id, &held.keys);
                 }
             }
@@ -47,7 +51,7 @@ impl Ledger {
 
     /// Lets go of what the view has needed so far.
     pub fn start_over(&mut self) {
-        self.attempt += 1;
+        (self.attempt, self.is_tight) = (self.attempt + 1, false);
     }
 
     /// Whether the client holds `key`. If so, its batch is kept for this attempt.
@@ -69,7 +73,7 @@ impl Ledger {
     pub fn record(&mut self, keys: Vec<ChunkKey>, decoded_bytes: u64) -> u64 {
         let (id, bytes) = (self.next_batch, decoded_bytes + CHUNK_BYTES * keys.len() as u64);
         self.chunks.extend(keys.iter().enumerate().map(|(place, &key)| (key, (id, place))));
-        self.batches.insert(id, Held { keys, bytes, shown: Default::default(), used: self.attempt });
+        self.batches.insert(id, Held { keys, bytes, role: Role::Slice, shown: Vec::new(), used: self.attempt });
         (self.next_batch, self.bytes) = (id + 1, self.bytes + bytes);
         id
     }
@@ -77,15 +81,16 @@ impl Ledger {
     /// Makes the chunks of `parts` those that are drawn, and returns the batches whose share changes.
     ///
     /// If the client lacks any, it returns those for each part, and keeps the others until they have come.
-    pub fn show(&mut self, parts: &[Vec<ChunkKey>]) -> Result<Vec<Shown>, Vec<Vec<ChunkKey>>> {
-        let (mut wanted, mut lacking) = (FxHashMap::<u64, (u8, Vec<u8>)>::default(), vec![Vec::new(); parts.len()]);
-        for (part, keys) in (0..).zip(parts) {
+    pub fn show(&mut self, parts: &[(Role, Vec<ChunkKey>)]) -> Result<Vec<Shown>, Vec<(Role, Vec<ChunkKey>)>> {
+        let mut wanted = FxHashMap::<u64, (Role, Vec<u8>)>::default();
+        let mut lacking: Vec<_> = parts.iter().map(|&(role, _)| (role, Vec::new())).collect();
+        for ((role, keys), (_, lacking)) in parts.iter().zip(&mut lacking) {
             for key in keys {
                 let Some(&(id, place)) = self.chunks.get(key) else {
-                    lacking[usize::from(part)].push(*key);
+                    lacking.push(*key);
                     continue;
                 };
-                let (_, bits) = wanted.entry(id).or_insert((part, Vec::new()));
+                let (_, bits) = wanted.entry(id).or_insert((*role, Vec::new()));
                 bits.resize(bits.len().max(place / 8 + 1), 0);
                 bits[place / 8] |= 1 << (place % 8);
             }
@@ -94,23 +99,28 @@ impl Ledger {
             .iter_mut()
             .filter(|(id, _)| wanted.contains_key(id))
             .for_each(|(_, held)| held.used = self.attempt);
-        if lacking.iter().any(|keys| !keys.is_empty()) {
-            lacking.iter_mut().for_each(|keys| keys.sort_unstable());
+        lacking.retain(|(_, keys)| !keys.is_empty());
+        if !lacking.is_empty() {
+            lacking.iter_mut().for_each(|(_, keys)| keys.sort_unstable());
             return Err(lacking);
         }
+        self.is_tight = false;
         let change = |(&id, held): (&u64, &mut Held)| {
-            let before = std::mem::replace(&mut held.shown, wanted.remove(&id).unwrap_or_default());
-            (before != held.shown).then(|| Shown { batch: id, surface: held.shown.0, chunks: held.shown.1.clone() })
+            let (role, chunks) = wanted.remove(&id).unwrap_or((held.role, Vec::new()));
+            ((role, &chunks) != (held.role, &held.shown)).then(|| {
+                (held.role, held.shown) = (role, chunks.clone());
+                Shown { batch: id, role, chunks }
+            })
         };
         Ok(self.batches.iter_mut().filter_map(change).collect())
     }
 
     /// Drops the longest unused batches until the rest fit the budget. None is drawn or needed by this view.
     pub fn evict(&mut self) -> Vec<u64> {
-        if self.bytes <= self.budget {
+        if self.bytes <= self.budget || self.is_tight {
             return Vec::new();
         }
-        let spare = self.batches.iter().filter(|(_, held)| held.shown.1.is_empty() && held.used < self.attempt);
+        let spare = self.batches.iter().filter(|(_, held)| held.shown.is_empty() && held.used < self.attempt);
         let mut spare: Vec<_> = spare.map(|(&id, held)| (held.used, id)).collect();
         spare.sort_unstable();
         let drop_one = |(_, id)| {
@@ -120,7 +130,9 @@ impl Ledger {
             self.bytes -= held.bytes;
             Some(id)
         };
-        spare.into_iter().map_while(drop_one).collect()
+        let dropped = spare.into_iter().map_while(drop_one).collect();
+        self.is_tight = self.bytes > self.budget;
+        dropped
     }
 }
 

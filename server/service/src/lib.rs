@@ -11,6 +11,7 @@ mod feed;
 mod job;
 mod ledger;
 mod metrics;
+mod resolve;
 mod routes;
 mod server;
 mod session;
@@ -23,7 +24,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use config::{Config, Limits, ServiceError};
 pub use server::{Server, Stopper};
 pub use tls::TlsFiles;
-pub use tokens::Tokens;
+pub use tokens::{Tokens, private_file};
 
 /// A panic ends only its own connection or view, so a poisoned lock is taken as it is.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

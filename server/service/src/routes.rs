@@ -10,7 +10,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Extension, Router};
-use isostream_protocol::{Dataset, limits};
+use isostream_protocol::{Dataset, Kind, limits};
 use serde_json::json;
 
 use crate::connection;
@@ -89,11 +89,12 @@ async fn metrics(_: Admitted, State(shared): State<Arc<Shared>>) -> impl IntoRes
 }
 
 async fn datasets(_: Admitted, State(shared): State<Arc<Shared>>) -> impl IntoResponse {
-    let describe = |Dataset { name, grid, steps, fields, bytes, .. }: &Dataset| {
+    let describe = |Dataset { name, kind, grid, steps, fields, bytes, .. }: &Dataset| {
         let ends = |field: &isostream_protocol::Field, end: usize| field.range.map(|range| range[end]);
         let fields =
             fields.iter().map(|field| json!({ "name": field.name, "min": ends(field, 0), "max": ends(field, 1) }));
-        json!({ "name": name, "dims": grid.dims, "steps": steps, "bytes": bytes, "fields": fields.collect::<Vec<_>>() })
+        let (dims, fields) = ((*kind == Kind::Volume).then_some(grid.dims), fields.collect::<Vec<_>>());
+        json!({ "name": name, "kind": kind, "dims": dims, "steps": steps, "bytes": bytes, "fields": fields })
     };
     let listing: serde_json::Value = shared.catalog.watch().borrow().iter().map(describe).collect();
     ([(header::CONTENT_TYPE, "application/json"), (header::X_CONTENT_TYPE_OPTIONS, "nosniff")], format!("{listing}\n"))

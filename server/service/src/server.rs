@@ -8,6 +8,7 @@ use std::time::Duration;
 use axum::{Extension, Router};
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
+use isostream_extract::span::IndexKind;
 use isostream_store::Cache;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
@@ -33,6 +34,7 @@ pub(crate) struct Shared {
     pub tokens: Tokens,
     pub origins: Vec<String>,
     pub limits: Limits,
+    pub span_index: IndexKind,
     pub catalog: Arc<Catalog>,
     pub board: Board,
     pub sessions: Sessions,
@@ -71,7 +73,7 @@ impl Stopper {
 impl Server {
     /// Opens the stores and takes the port.
     pub fn bind(config: Config) -> Result<Self, ServiceError> {
-        let Config { paths, listen, cache_bytes, tokens, tls, origins, limits } = config;
+        let Config { paths, listen, cache_bytes, tokens, tls, origins, limits, span_index } = config;
         let tls = tls.as_ref().map(TlsFiles::acceptor).transpose()?;
         let catalog = Arc::new(Catalog::open(paths, Cache::new(cache_bytes))?);
         let listener = TcpListener::bind(&listen).map_err(|cause| ServiceError::Listen { address: listen, cause })?;
@@ -82,7 +84,8 @@ impl Server {
         }
         let (places, (board, sessions, metrics, is_stopping)) =
             (Arc::new(Semaphore::new(limits.connections as usize)), Default::default());
-        let shared = Shared { tokens, origins, limits, catalog, board, sessions, metrics, places, is_stopping };
+        let shared =
+            Shared { tokens, origins, limits, span_index, catalog, board, sessions, metrics, places, is_stopping };
         Ok(Self { listener, address, tls, shared: Arc::new(shared) })
     }
 

@@ -4,8 +4,10 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use isostream_store::parent_of;
 use ring::digest::{SHA256, digest};
 use subtle::ConstantTimeEq;
+use tempfile::NamedTempFile;
 
 use crate::ServiceError;
 
@@ -48,6 +50,11 @@ impl Tokens {
             tracing::warn!(file = ?path, "every user of this host may read the token file. Run chmod 600 on it.");
         }
         Self::parse(&text).map_err(failed)
+    }
+
+    /// A name for the token file of `command`, which is the same in every release.
+    pub fn file_name_for(command: &[u8]) -> String {
+        format!("token-{}", hex(&digest(&SHA256, command).as_ref()[..8]))
     }
 
     /// Reads lines of a token and then `full`, `view-only` or nothing. A `#` starts a comment.
@@ -110,13 +117,16 @@ fn random_token() -> io::Result<String> {
     Ok(hex(&random))
 }
 
-/// Replicas that start together may all try this. The file appears whole, and the first one wins.
+/// A file of one `line` for its owner's eyes only, which is whole and waits beside `path` to take that name.
+pub fn private_file(path: &Path, line: &str) -> io::Result<NamedTempFile> {
+    let mut file = NamedTempFile::new_in(parent_of(path))?;
+    writeln!(file, "{line}").map(|()| file)
+}
+
+/// Replicas that start together may all try this. The first one wins.
 fn create(path: &Path) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    fs::create_dir_all(folder)?;
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    writeln!(file, "{} full", random_token()?)?;
-    match file.persist_noclobber(path) {
+    fs::create_dir_all(parent_of(path))?;
+    match private_file(path, &format!("{} full", random_token()?))?.persist_noclobber(path) {
         Err(failure) if failure.error.kind() != io::ErrorKind::AlreadyExists => Err(failure.error),
         _ => Ok(()),
     }

@@ -7,12 +7,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use isostream_extract::{ChunkKey, Drawn, EncodedBatch, Refiner, Request, Sink, Stop};
-use isostream_protocol::Status;
+use isostream_extract::{ChunkKey, Drawn, EncodedBatch, Sink, Stop};
+use isostream_protocol::{Status, View};
 use rustc_hash::FxHashSet;
 use tokio::sync::watch;
 
+use crate::job::Refiners;
 use crate::lock;
+use crate::resolve::Resolved;
 
 /// How long a finished extraction waits for followers whose views are still on their way, and how many may wait.
 const LINGER: Duration = Duration::from_secs(2);
@@ -20,11 +22,11 @@ const MOST_LINGERING: usize = 16;
 
 /// A front, and all that it takes to send any of its chunks again.
 pub(crate) struct Outcome {
-    pub request: Request,
+    pub request: Resolved,
     pub drawn: Drawn,
     pub status: Status,
     /// The fronts to start the next view from.
-    pub refiner: Refiner,
+    pub refiner: Refiners,
 }
 
 #[derive(Clone)]
@@ -123,16 +125,32 @@ impl Sink for Writer {
     }
 }
 
+/// What an extraction is for. Those for the same can be shared.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Purpose {
+    /// A view of this edition of its data set.
+    Answer(u64),
+    /// What may follow a view, which came after this step.
+    Prepare(Option<u32>),
+}
+
+/// A view has floats, and so stands as its bytes.
+type Question = (Purpose, Vec<u8>);
+
+pub(crate) fn question(purpose: Purpose, view: &View) -> Question {
+    (purpose, view.to_bytes())
+}
+
 /// The extractions that can be joined, by what they answer.
 #[derive(Default)]
 pub(crate) struct Board {
-    posted: Mutex<HashMap<Vec<u8>, Weak<Log>>>,
+    posted: Mutex<HashMap<Question, Weak<Log>>>,
     lingering: Mutex<Vec<(Instant, Arc<Log>)>>,
 }
 
 impl Board {
     /// Joins the extraction for `question`, or else posts the one that `start` begins. Says whether it joined.
-    pub fn read(&self, question: Vec<u8>, start: impl FnOnce() -> Reader) -> (Reader, bool) {
+    pub fn read(&self, question: Question, start: impl FnOnce() -> Reader) -> (Reader, bool) {
         let mut posted = lock(&self.posted);
         if let Some(log) = posted.get(&question).and_then(Weak::upgrade) {
             return (Reader::new(log), true);
@@ -168,13 +186,15 @@ mod tests {
     async fn a_panic_becomes_a_refusal_for_each_reader_and_the_board_goes_on() {
         let board = Board::default();
         let start = || Reader::of(|_| false, |_| panic!("a fault in the extraction"));
-        let readers = [board.read(vec![1], start), board.read(vec![1], start)];
+        let readers =
+            [board.read((Purpose::Answer(1), Vec::new()), start), board.read((Purpose::Answer(1), Vec::new()), start)];
         assert_eq!(readers.each_ref().map(|(_, has_joined)| *has_joined), [false, true]);
         for (mut reader, _) in readers {
             assert!(matches!(reader.next().await, Entry::Refused(reason) if reason.contains("failed on this view")));
             assert!(matches!(reader.next().await, Entry::End));
         }
-        let (mut reader, has_joined) = board.read(vec![2], || Reader::of(|_| false, |_| Ok(())));
+        let (mut reader, has_joined) =
+            board.read((Purpose::Answer(2), Vec::new()), || Reader::of(|_| false, |_| Ok(())));
         assert!(!has_joined && matches!(reader.next().await, Entry::End));
     }
 
@@ -186,8 +206,8 @@ mod tests {
             asked.iter().for_each(|()| tell.send(writer.is_cancelled()).unwrap());
             Ok(())
         };
-        let first = board.read(vec![1], || Reader::of(|_| false, report));
-        let second = board.read(vec![1], || unreachable!());
+        let first = board.read((Purpose::Answer(1), Vec::new()), || Reader::of(|_| false, report));
+        let second = board.read((Purpose::Answer(1), Vec::new()), || unreachable!());
         for (reader, is_cancelled) in [(first, false), (second, true)] {
             drop(reader);
             ask.send(()).unwrap();

@@ -61,6 +61,11 @@ impl Cache {
         self.0.weight()
     }
 
+    /// The `T` under `key`, if it is there.
+    pub fn get<T: Weigh>(&self, key: [u64; 3]) -> Option<Arc<T>> {
+        self.0.get(&(TypeId::of::<T>(), key))?.value.downcast().ok()
+    }
+
     /// Drops the `T` under `key`, if there is one.
     pub fn remove<T: Weigh>(&self, key: [u64; 3]) {
         self.0.remove(&(TypeId::of::<T>(), key));

@@ -6,13 +6,13 @@ use isostream_protocol::Histogram;
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, count, flat, positions};
 use crate::{BrickId, Key, StoreError, Volume, with_key};
 
-const BINS: usize = 256;
+pub(crate) const BINS: usize = 256;
 
-/// The value that best parts the samples into two classes (Otsu's rule). It lies within the volume's range.
+/// The value that best parts the samples into two classes (Otsu's rule). It lies within the histogram's range.
 ///
 /// A bin at the lowest end that stands far apart is padding, as around a CT scan, and is left out.
-pub fn suggest_iso(volume: &Volume) -> Result<f64, StoreError> {
-    let Some(Histogram { range: [low, high], mut counts }) = histogram(volume)? else { return Ok(0.0) };
+pub fn suggest_iso(histogram: Option<Histogram>, is_float: bool) -> f64 {
+    let Some(Histogram { range: [low, high], mut counts }) = histogram else { return 0.0 };
     let gap = counts[1..].iter().take_while(|&&count| count == 0).count();
     if gap > counts.len() / 8 && counts.iter().filter(|&&count| count > 0).count() > counts.len() / 4 {
         counts[0] = 0;
@@ -33,7 +33,7 @@ pub fn suggest_iso(volume: &Volume) -> Result<f64, StoreError> {
     let ties: Vec<_> = (1..bins).filter(|cut| separation[cut - 1] == best).collect();
     let share = ties.get(ties.len() / 2).map_or(0.5, |&cut| cut as f64 / bins as f64);
     let iso = low * (1.0 - share) + high * share;
-    Ok(if volume.sample_type().is_float() || low == high { iso } else { iso.floor() + 0.5 })
+    if is_float || low == high { iso } else { iso.floor() + 0.5 }
 }
 
 /// The histogram over the volume's range, if it has any valid sample. Integers get no more bins than values.
@@ -45,7 +45,7 @@ pub fn histogram(volume: &Volume) -> Result<Option<Histogram>, StoreError> {
     Ok(Some(Histogram { range, counts }))
 }
 
-fn tally<K: Key>(volume: &Volume, [low, high]: [f64; 2], counts: &mut [u32]) -> Result<(), StoreError> {
+fn tally<K: Key>(volume: &Volume, range: [f64; 2], counts: &mut [u32]) -> Result<(), StoreError> {
     let (pyramid, bins) = (volume.pyramid(), counts.len());
     let level = (0..pyramid.top()).find(|&level| count(pyramid.bricks(level)) <= 8).unwrap_or(pyramid.top());
     let samples = ((pyramid.dims() - 1) >> level) + 1;
@@ -55,10 +55,15 @@ fn tally<K: Key>(volume: &Volume, [low, high]: [f64; 2], counts: &mut [u32]) -> 
             let key = keys.get::<K>()[flat(within, UVec3::splat(BRICK_SIDE as u32))];
             let value = volume.sample_type().value(key.widen());
             if value.is_finite() {
-                let share = (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0);
-                counts[((share * bins as f64) as usize).min(bins - 1)] += 1;
+                counts[bin(value, range, bins)] += 1;
             }
         }
     }
     Ok(())
+}
+
+/// Which of `bins` equal parts of a range holds `value`.
+pub(crate) fn bin(value: f64, [low, high]: [f64; 2], bins: usize) -> usize {
+    let share = (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0);
+    ((share * bins as f64) as usize).min(bins - 1)
 }

@@ -11,11 +11,13 @@ mod cache;
 pub mod codec;
 mod error;
 mod export;
+mod file;
 mod histogram;
 pub mod ingest;
 pub mod input;
 pub mod limits;
 mod manifest;
+pub mod mesh;
 mod natural;
 mod pyramid;
 mod sample;
@@ -28,7 +30,6 @@ use std::path::Path;
 pub use cache::{Cache, Weigh};
 pub use error::{StoreError, grouped};
 pub use export::{Labels, export, write_atomically};
-pub use histogram::{histogram, suggest_iso};
 pub use manifest::{FORMAT_VERSION, FieldSpec, Scaling};
 pub use natural::natural_order;
 pub use pyramid::{BRICK_CELLS, BRICK_SIDE, BrickId, Pyramid};
@@ -40,6 +41,6 @@ pub use volume::{ErrorCode, Keys, Reader, Volume};
 pub type Progress<'a> = &'a (dyn Fn(u64, u64) + Sync);
 
 /// The folder that holds `path`, which for a bare name is the current one.
-fn parent_of(path: &Path) -> &Path {
+pub fn parent_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

@@ -10,3 +10,7 @@ pub const FIELDS: usize = 256;
 pub const NAME_BYTES: usize = 255;
 /// The smallest memory budget for ingest, and the smallest cache, in bytes.
 pub const LEAST_MEMORY: u64 = 32 << 20;
+/// The most points of a mesh, and the most cells.
+pub const MESH_ITEMS: u64 = 2_000_000_000;
+/// No coordinate of a mesh is larger.
+pub const COORDINATE: f64 = 1e50;

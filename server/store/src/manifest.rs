@@ -4,7 +4,7 @@ use std::fs;
 use std::io::Read;
 use std::path::Path;
 
-use isostream_protocol::Grid;
+use isostream_protocol::{Grid, Kind};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,6 @@ pub const FORMAT_VERSION: u64 = 1;
 
 pub(crate) const FILE_NAME: &str = "manifest.json";
 const MOST_BYTES: u64 = 1 << 20;
-const VOLUME_KIND: &str = "volume";
 
 /// A scalar field.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -56,9 +55,10 @@ pub struct Scaling {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     format_version: u64,
-    kind: String,
+    pub kind: Kind,
+    /// A volume has one.
     #[serde(flatten)]
-    pub grid: Grid,
+    pub grid: Option<Grid>,
     /// The name of the world's coordinate system, where the input gave one.
     pub space: Option<String>,
     /// The unit of length of world coordinates, where the input gave one.
@@ -68,8 +68,9 @@ pub(crate) struct Manifest {
 }
 
 impl Manifest {
-    pub fn new(grid: Grid, space: Option<String>, unit: Option<String>, fields: Vec<FieldSpec>) -> Self {
-        Self { format_version: FORMAT_VERSION, kind: VOLUME_KIND.into(), grid, space, unit, fields }
+    pub fn new(grid: Option<Grid>, space: Option<String>, unit: Option<String>, fields: Vec<FieldSpec>) -> Self {
+        let kind = if grid.is_some() { Kind::Volume } else { Kind::Mesh };
+        Self { format_version: FORMAT_VERSION, kind, grid, space, unit, fields }
     }
 
     pub fn read(store: &Path) -> Result<Self, StoreError> {
@@ -87,21 +88,19 @@ impl Manifest {
         {
             return Err(StoreError::Version { path: store.into(), found });
         }
-        let manifest: Self = from_line(&bytes).map_err(|cause| StoreError::damaged(&path, cause))?;
-        if manifest.kind != VOLUME_KIND {
-            let cause = format!("it holds a {:?}, which this build cannot read. Update Isostream.", manifest.kind);
+        let damaged = |cause: String| StoreError::damaged(&path, cause);
+        let kind = &from_line::<serde_json::Value>(&bytes).map_err(damaged)?["kind"];
+        if Kind::deserialize(kind).is_err() {
+            let cause = format!("it holds a {kind}, which this build cannot read. Update Isostream.");
             return Err(StoreError::input(store, cause));
         }
-        manifest.check().map_err(|cause| StoreError::damaged(&path, cause))?;
+        let manifest: Self = from_line(&bytes).map_err(damaged)?;
+        manifest.check().map_err(damaged)?;
         Ok(manifest)
     }
 
     /// Says what is wrong, if it is past a limit or has no volume in space.
     pub fn check(&self) -> Result<(), String> {
-        if !self.grid.dims.iter().all(|samples| (1..=limits::AXIS_SAMPLES).contains(samples)) {
-            let ([x, y, z], most) = (self.grid.dims, grouped(limits::AXIS_SAMPLES));
-            return Err(format!("it has {x}×{y}×{z} samples, but each axis must have 1 to {most}"));
-        }
         if !(1..=limits::FIELDS).contains(&self.fields.len()) {
             return Err(format!("it has {} fields, but a store holds 1 to {}", self.fields.len(), limits::FIELDS));
         }
@@ -109,7 +108,16 @@ impl Manifest {
         if names.any(|name| name.len() > limits::NAME_BYTES) {
             return Err(format!("the name of a field or unit is longer than {} bytes", limits::NAME_BYTES));
         }
-        let (affine, spacing) = (self.grid.affine(), self.grid.spacing());
+        let grid = match (self.kind, self.grid) {
+            (Kind::Mesh, None) => return Ok(()),
+            (Kind::Volume, Some(grid)) => grid,
+            _ => return Err("its grid does not match its kind".into()),
+        };
+        if !grid.dims.iter().all(|samples| (1..=limits::AXIS_SAMPLES).contains(samples)) {
+            let ([x, y, z], most) = (grid.dims, grouped(limits::AXIS_SAMPLES));
+            return Err(format!("it has {x}×{y}×{z} samples, but each axis must have 1 to {most}"));
+        }
+        let (affine, spacing) = (grid.affine(), grid.spacing());
         let in_range = spacing.min_element() > 1e-60 && spacing.max_element() < 1e60 && affine.is_finite();
         if !(in_range && affine.matrix3.determinant().abs() > 1e-9 * spacing.element_product()) {
             return Err("its spacings or directions are zero, not finite, or lie in one plane".into());

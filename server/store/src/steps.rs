@@ -4,10 +4,11 @@
 //! The order of the steps is a function of the lines alone, so all readers agree on it.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use glam::DVec3;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +17,8 @@ use crate::natural::{natural_order, same_series};
 use crate::{StoreError, limits};
 
 pub(crate) const FILE_NAME: &str = "steps.jsonl";
+/// Says how long the log has been. That tells a log which has lost its end from one whose writer was killed.
+pub(crate) const MARK_NAME: &str = "steps.mark";
 const MOST_LINE_BYTES: u64 = 1 << 20;
 
 /// A volume's random id, which is also its file's name.
@@ -51,7 +54,20 @@ pub(crate) struct VolumeRecord {
     pub range: Option<[f64; 2]>,
 }
 
+/// The points and cells of a mesh. Steps that have the same name one file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct MeshRecord {
+    pub id: VolumeId,
+    pub bytes: u64,
+    /// A hash of the file's content.
+    pub fingerprint: String,
+    /// The lowest and the highest corner of its box.
+    pub bounds: [[f64; 3]; 2],
+    pub points: u64,
+    pub cells: u64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct StepRecord {
     /// The input's file name.
     pub source: String,
@@ -62,6 +78,8 @@ pub(crate) struct StepRecord {
     pub key_step: Option<VolumeId>,
     /// One for each field.
     pub volumes: Vec<VolumeRecord>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mesh: Option<MeshRecord>,
 }
 
 impl StepRecord {
@@ -72,6 +90,11 @@ impl StepRecord {
             _ => natural_order(&self.source, &other.source).is_lt() && same_series(&self.source, &other.source),
         }
     }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Mark {
+    log_bytes: u64,
 }
 
 /// The steps read so far.
@@ -88,6 +111,9 @@ pub(crate) struct StepLog {
     pub stamps: FxHashSet<String>,
     /// For each field, over all steps.
     pub ranges: Vec<Option<[f64; 2]>>,
+    /// By id, and the box around them all.
+    pub meshes: FxHashMap<VolumeId, MeshRecord>,
+    pub bounds: Option<[DVec3; 2]>,
 }
 
 impl StepLog {
@@ -102,6 +128,7 @@ impl StepLog {
         if fs::metadata(&path).map_err(failed)?.len() == before {
             return Ok(false);
         }
+        let least_bytes = self.read_mark()?;
         let (mut file, mut line) = (BufReader::new(File::open(&path).map_err(failed)?), Vec::new());
         file.seek(SeekFrom::Start(before)).map_err(failed)?;
         while file.by_ref().take(MOST_LINE_BYTES).read_until(b'\n', &mut line).map_err(failed)? > 0 {
@@ -112,12 +139,42 @@ impl StepLog {
             self.read_bytes += line.len() as u64;
             line.clear();
         }
+        if self.read_bytes < least_bytes {
+            return Err(StoreError::damaged(&path, "it has lost its end, and some steps with that"));
+        }
         Ok(self.read_bytes > before)
+    }
+
+    fn read_mark(&self) -> Result<u64, StoreError> {
+        let (path, mut line) = (self.path.with_file_name(MARK_NAME), Vec::new());
+        match File::open(&path).and_then(|file| file.take(MOST_LINE_BYTES).read_to_end(&mut line)) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(0),
+            Err(cause) => Err(StoreError::io("read", &path)(cause)),
+            Ok(_) => {
+                from_line(&line).map(|Mark { log_bytes }| log_bytes).map_err(|cause| StoreError::damaged(&path, cause))
+            }
+        }
+    }
+
+    /// An older mark stays true, so a failure here loses nothing.
+    fn write_mark(&self, log_bytes: u64) {
+        let path = self.path.with_file_name(MARK_NAME);
+        let (new, line) = (path.with_added_extension("new"), to_line(&Mark { log_bytes }));
+        let written = File::create(&new).and_then(|mut file| file.write_all(&line).and_then(|()| file.sync_all()));
+        written.and_then(|()| fs::rename(&new, path)).or_else(|_| fs::remove_file(&new)).ok();
     }
 
     fn insert(&mut self, step: StepRecord) -> Result<(), String> {
         if step.volumes.len() != self.fields || self.steps.len() >= limits::STEPS {
             return Err("a step does not match the manifest".into());
+        }
+        if let Some(mesh) = &step.mesh {
+            let [low, high] = mesh.bounds.map(DVec3::from);
+            if !(low.cmple(high).all() && low.abs().max(high.abs()).max_element() <= 4.0 * limits::COORDINATE) {
+                return Err("a mesh has no box".into());
+            }
+            self.bounds = Some(self.bounds.map_or([low, high], |[least, most]| [least.min(low), most.max(high)]));
+            self.meshes.insert(mesh.id, mesh.clone());
         }
         let step = Arc::new(step);
         if let Some(key_step) = step.key_step {
@@ -151,7 +208,9 @@ impl StepLog {
         if let Some(step) = prepare(self)? {
             // Drops the unfinished line of a writer that was killed or ran out of space.
             file.set_len(self.read_bytes).and_then(|()| file.seek(SeekFrom::End(0))).map_err(failed)?;
-            file.write_all(&to_line(&step)).and_then(|()| file.sync_all()).map_err(failed)?;
+            let line = to_line(&step);
+            file.write_all(&line).and_then(|()| file.sync_all()).map_err(failed)?;
+            self.write_mark(self.read_bytes + line.len() as u64);
         }
         self.catch_up().map(drop)
     }

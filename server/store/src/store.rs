@@ -4,10 +4,12 @@ use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
-use isostream_protocol::Grid;
+use isostream_protocol::{Grid, Histogram, Kind};
 
+use crate::histogram::{histogram, suggest_iso};
 use crate::manifest::{self, Manifest};
-use crate::steps::{self, StepLog, StepRecord};
+use crate::mesh::{Geometry, MeshField, grid_around};
+use crate::steps::{self, StepLog, StepRecord, VolumeId};
 use crate::{Cache, FieldSpec, Progress, StoreError, Volume, Weigh};
 
 /// The folder of volume files within a store.
@@ -21,12 +23,12 @@ pub struct Store {
     cache: Cache,
 }
 
-/// A mapped file takes little memory, but a process may hold only so many.
-struct OpenVolume(Arc<Volume>);
+/// A file, and what it counts for. A mapped file takes little memory, but a process may hold only so many.
+struct Open<T>(Arc<T>, usize);
 
-impl Weigh for OpenVolume {
+impl<T: Send + Sync + 'static> Weigh for Open<T> {
     fn bytes(&self) -> usize {
-        (self.0.cache().capacity() / 8192) as usize
+        self.1
     }
 }
 
@@ -72,9 +74,13 @@ impl Store {
         &self.path
     }
 
-    /// Where its samples lie.
-    pub fn grid(&self) -> &Grid {
-        &self.manifest.grid
+    pub fn kind(&self) -> Kind {
+        self.manifest.kind
+    }
+
+    /// Where its samples lie. For meshes it is a box around all steps so far.
+    pub fn grid(&self) -> Grid {
+        self.manifest.grid.unwrap_or_else(|| grid_around(self.log().bounds.unwrap_or_default()))
     }
 
     /// The name of the world's coordinate system, where the input gave one.
@@ -120,37 +126,83 @@ impl Store {
     /// The size of its files.
     pub fn bytes(&self) -> u64 {
         let size = |name| self.path.join(name).metadata().map_or(0, |file| file.len());
-        let volumes =
-            self.log().steps.iter().flat_map(|step| &step.volumes).fold(0, |sum, v| v.bytes.saturating_add(sum));
-        volumes.saturating_add(size(manifest::FILE_NAME) + size(steps::FILE_NAME))
+        let log = self.log();
+        let files = log.steps.iter().flat_map(|step| &step.volumes).map(|volume| volume.bytes);
+        let volumes = files.chain(log.meshes.values().map(|mesh| mesh.bytes)).fold(0, u64::saturating_add);
+        volumes.saturating_add(size(manifest::FILE_NAME) + size(steps::FILE_NAME) + size(steps::MARK_NAME))
     }
 
-    /// One field at one step.
-    pub fn volume(&self, field: usize, step: usize) -> Result<Arc<Volume>, StoreError> {
+    fn step(&self, step: usize) -> Result<Arc<StepRecord>, StoreError> {
         let record = self.log().steps.get(step).cloned();
-        let record = record.ok_or_else(|| {
+        record.ok_or_else(|| {
             StoreError::Request(format!("there is no step {step}. The steps are 0 to {}.", self.steps() - 1))
-        })?;
-        self.volume_of(&record, field)
+        })
+    }
+
+    /// One field of a volume at one step.
+    pub fn volume(&self, field: usize, step: usize) -> Result<Arc<Volume>, StoreError> {
+        if self.kind() == Kind::Mesh {
+            return Err(StoreError::input(&self.path, "it holds a mesh, and this needs a volume on a regular grid"));
+        }
+        self.volume_of(&*self.step(step)?, field)
     }
 
     pub(crate) fn volume_of(&self, step: &StepRecord, field: usize) -> Result<Arc<Volume>, StoreError> {
-        let (record, place) = (&step.volumes[field], rustc_hash::FxBuildHasher.hash_one(&self.path));
         let key_step = step.key_step.and_then(|id| Some(self.log().key_steps.get(&id)?.0.clone()));
         let key_step = key_step.map(|key_step| self.volume_of(&key_step, field)).transpose()?;
-        let open = self.cache.get_or_load([record.id.0, place, 0], || {
-            let (folder, dtype) = (self.path.join(VOLUMES), self.fields()[field].dtype);
-            Volume::open(&folder, record, *self.grid(), dtype, key_step, &self.cache).map(Arc::new).map(OpenVolume)
-        })?;
-        Ok(open.0.clone())
+        let (record, dtype) = (&step.volumes[field], self.fields()[field].dtype);
+        self.opened(record.id, |folder| Volume::open(folder, record, self.grid(), dtype, key_step, &self.cache))
+    }
+
+    /// The points and cells of a mesh at one step.
+    pub fn geometry(&self, step: usize) -> Result<Arc<Geometry>, StoreError> {
+        let step = self.step(step)?;
+        let record = step.mesh.as_ref().ok_or_else(|| StoreError::input(&self.path, "it holds no mesh"))?;
+        self.opened(record.id, |folder| Geometry::open(folder, record, &self.cache))
+    }
+
+    /// One field of a mesh at one step.
+    pub fn mesh_field(&self, field: usize, step: usize) -> Result<Arc<MeshField>, StoreError> {
+        let (geometry, step) = (self.geometry(step)?, self.step(step)?);
+        self.opened(step.volumes[field].id, |folder| MeshField::open(folder, &step.volumes[field], geometry))
+    }
+
+    /// The file `id`, which stays open for as long as the cache has room.
+    fn opened<T: Send + Sync + 'static>(
+        &self,
+        id: VolumeId,
+        open: impl FnOnce(&Path) -> Result<T, StoreError>,
+    ) -> Result<Arc<T>, StoreError> {
+        let (key, bytes) = ([id.0, rustc_hash::FxBuildHasher.hash_one(&self.path), 0], self.cache.capacity() / 8192);
+        let load = || open(&self.path.join(VOLUMES)).map(|file| Open(Arc::new(file), bytes as usize));
+        Ok(self.cache.get_or_load(key, load)?.0.clone())
+    }
+
+    /// How the values of one field are spread at one step, if it has any.
+    pub fn histogram(&self, field: usize, step: usize) -> Result<Option<Histogram>, StoreError> {
+        match self.kind() {
+            Kind::Volume => histogram(&*self.volume(field, step)?),
+            Kind::Mesh => self.mesh_field(field, step)?.histogram(),
+        }
+    }
+
+    /// The isovalue to start with.
+    pub fn suggest_iso(&self, field: usize, step: usize) -> Result<f64, StoreError> {
+        let is_float = self.kind() == Kind::Mesh || self.fields()[field].dtype.is_float();
+        Ok(suggest_iso(self.histogram(field, step)?, is_float))
     }
 
     /// Checks every checksum of every step.
     pub fn verify(&self, progress: Progress) -> Result<(), StoreError> {
-        let steps = self.steps();
+        let (steps, mut meshes) = (self.steps(), rustc_hash::FxHashSet::default());
         (0..steps).try_for_each(|step| {
             progress(step as u64, steps as u64);
-            (0..self.fields().len()).try_for_each(|field| self.volume(field, step)?.verify())
+            if self.kind() == Kind::Volume {
+                return (0..self.fields().len()).try_for_each(|field| self.volume(field, step)?.verify());
+            }
+            let geometry = self.geometry(step)?;
+            meshes.insert(geometry.id()).then(|| geometry.verify()).transpose()?;
+            (0..self.fields().len()).try_for_each(|field| self.mesh_field(field, step)?.verify())
         })
     }
 }

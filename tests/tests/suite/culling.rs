@@ -137,7 +137,7 @@ fn the_front_does_not_depend_on_the_number_of_threads() {
     let chunks = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         let drawn = pool.install(|| Refiner::default().refine(&request, &Receiver::default())).unwrap();
-        drawn.parts.into_iter().flatten().collect::<HashSet<_>>()
+        drawn.parts.into_iter().flat_map(|part| part.1).collect::<HashSet<_>>()
     };
     assert!(chunks(1) == chunks(3));
 }

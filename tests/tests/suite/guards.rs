@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use isostream_client::{ClientError, Player, ViewKeys};
-use isostream_protocol::{Camera, ClientMessage, Grid, Message, ServerMessage, View, VolumeName, limits};
+use isostream_protocol::{Camera, ClientMessage, Grid, Message, ServerMessage, SurfaceName, View, VolumeName, limits};
 use isostream_service::{Config, Limits};
 use isostream_store::SampleType;
 use isostream_tests::fields::tangle;
@@ -124,13 +124,30 @@ fn views_must_come_in_order_and_histograms_be_few() {
             (0..count as u32).map(|step| VolumeName { dataset: "data".into(), field: "value".into(), step }).collect(),
         )
     };
-    socket.send(&wish(limits::HISTOGRAMS));
-    let counted = (0..limits::HISTOGRAMS).filter_map(|_| {
+    socket.send(&wish(limits::WISHES));
+    let counted = (0..limits::WISHES).filter_map(|_| {
         if let ServerMessage::Histogram { histogram, .. } = socket.receive() { histogram } else { None }
     });
     assert_eq!(counted.map(|histogram| histogram.counts.iter().sum::<u32>()).collect::<Vec<_>>(), [35u32.pow(3)]);
-    socket.send(&wish(limits::HISTOGRAMS + 1));
+    socket.send(&wish(limits::WISHES + 1));
     socket.is_told("at most 8 histograms");
+
+    let (mut socket, volume) =
+        (Socket::greeted(&url), VolumeName { dataset: "data".into(), field: "value".into(), step: 0 });
+    let wish = |count: usize| {
+        ClientMessage::Counts(
+            [f64::NAN, 128.0].repeat(5)[..count]
+                .iter()
+                .map(|&iso| SurfaceName { volume: volume.clone(), iso })
+                .collect(),
+        )
+    };
+    socket.send(&wish(limits::WISHES));
+    let counted = (0..limits::WISHES)
+        .filter_map(|_| if let ServerMessage::Count { count, .. } = socket.receive() { count } else { None });
+    assert_eq!(counted.filter(|count| count.cells > 0 && !count.is_estimate).count(), limits::WISHES / 2);
+    socket.send(&wish(limits::WISHES + 1));
+    socket.is_told("at most 8 counts");
 }
 
 #[test]

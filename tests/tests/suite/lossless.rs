@@ -25,7 +25,7 @@ fn round_trip(bytes: &[u8], layout: &RawLayout, memory: u64) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let [raw, store, back] = ["in.raw", "a.isostore", "out.raw"].map(|name| folder.path().join(name));
     fs::write(&raw, bytes).unwrap();
-    let options = Options { memory, ..Options::default() };
+    let options = Options { memory: Some(memory), ..Options::default() };
     let reading = isostream_formats::Options { raw: layout.clone(), ..Default::default() };
     ingest(isostream_formats::open(&[raw], &reading).unwrap(), &store, &options, &|_, _| {}).unwrap();
     let store = Store::open(&store, &Cache::new(32 << 20)).unwrap();

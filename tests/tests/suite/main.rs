@@ -10,6 +10,8 @@ mod frozen;
 mod guards;
 mod link;
 mod lossless;
+mod mesh_surfaces;
+mod mesh_views;
 mod pictures;
 mod scripts;
 mod service;

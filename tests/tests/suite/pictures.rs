@@ -1,53 +1,13 @@
 //! Pictures from the real renderer, on Vulkan and on OpenGL, against analytic answers.
 
 use glam::{DAffine3, DVec3, UVec3};
-use isostream_client::{Connection, Event, Look, Offscreen, Options, Picture, Player, Report, ViewKeys, parse_keys};
-use isostream_protocol::{Backdrop, Camera, Dataset, Grid, View};
+use isostream_client::{Connection, Event, Options, Picture};
+use isostream_protocol::{Backdrop, Camera, Grid, View};
 use isostream_store::SampleType;
+use isostream_tests::Fixture;
 use isostream_tests::fields::tangle;
-use isostream_tests::{Fixture, gpus, serve};
+use isostream_tests::studio::{Studio, keys};
 use serde_json::{Value, json};
-
-/// A served store, and a renderer for each API.
-struct Studio {
-    url: String,
-    player: Player,
-    dataset: Dataset,
-    renderers: [Offscreen; 2],
-    _fixture: Fixture,
-}
-
-fn keys(keys: Value) -> ViewKeys {
-    parse_keys(&keys.to_string()).unwrap()
-}
-
-impl Studio {
-    fn new(fixture: Fixture) -> Self {
-        let url = serve(&fixture.path);
-        let dataset = Connection::open(&url, Options::default(), || {}).unwrap().1.remove(0);
-        Self {
-            player: Player::connect(&url).unwrap(),
-            url,
-            dataset,
-            renderers: gpus().clone().map(Offscreen::on),
-            _fixture: fixture,
-        }
-    }
-
-    fn play(&mut self, line: Value) -> Report {
-        self.player.play(keys(line)).unwrap()
-    }
-
-    fn draw(&mut self, line: Value) -> [Picture; 2] {
-        self.play(line);
-        let (scene, look) = self.player.last().unwrap();
-        self.renderers.each_mut().map(|renderer| renderer.draw(scene, &self.dataset, look).unwrap())
-    }
-
-    fn look(&self) -> &Look {
-        self.player.last().unwrap().1
-    }
-}
 
 /// A pixel's ray: its point at depth zero, and the step to depth one.
 fn ray(camera: &Camera, pixel: usize) -> (DVec3, DVec3) {

@@ -23,7 +23,7 @@ static URL: LazyLock<String> = LazyLock::new(|| {
     let (path, field) = (Path::new(env!("CARGO_TARGET_TMPDIR")).join("data.isostore"), tangle(1, 30.0, 3.0));
     let source = Generated::new(Grid::unit(DIMS), SampleType::U8, 1, move |_, _, at| field(at));
     let options = Options { existing: Existing::Replace, ..Options::default() };
-    ingest(vec![Box::new(source)], &path, &options, &|_, _| {}).unwrap();
+    ingest(vec![Box::new(source) as _], &path, &options, &|_, _| {}).unwrap();
     serve(&path)
 });
 

@@ -46,7 +46,7 @@ fn steps_predicted_from_a_key_step_are_small_and_exact_in_each_field() {
         assert!(exported(&store, field, step).into_iter().eq(expected), "step {step}, field {field}");
     }
     assert_eq!(store.range(1), Some([-100.0, 110.0]));
-    let one = Fixture::new(*store.grid(), SampleType::I16, move |at| sample(0, 0, at)).store().bytes();
+    let one = Fixture::new(store.grid(), SampleType::I16, move |at| sample(0, 0, at)).store().bytes();
     assert!(store.bytes() < 22 * one / 2, "{} against {one} for one volume of 22", store.bytes());
 }
 

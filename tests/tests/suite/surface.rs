@@ -3,24 +3,14 @@
 use std::collections::HashMap;
 
 use glam::{DAffine3, DMat3, DVec3, IVec3, UVec3};
-use isostream_extract::{Surface, front_within, mesh_of, pieces_of};
+use isostream_extract::{Surface, count_active_cells, estimate_active_cells, front_within, mesh_of, pieces_of};
 use isostream_hierarchy::{Front, Root};
-use isostream_protocol::surface_file::SurfaceMesh;
 use isostream_protocol::{Grid, Simd};
 use isostream_store::SampleType;
 use isostream_tests::fields::{ball, hash, tangle};
+use isostream_tests::surfaces::open_edges;
 use isostream_tests::{Fixture, seeded};
 use proptest::prelude::*;
-
-/// The edges that no edge runs back along.
-fn open_edges(mesh: &SurfaceMesh) -> Vec<[DVec3; 2]> {
-    let mut balance = HashMap::new();
-    for (from, to) in mesh.triangles.iter().flat_map(|&[p, q, r]| [(p, q), (q, r), (r, p)]) {
-        *balance.entry([from.min(to), from.max(to)]).or_insert(0) += if from < to { 1 } else { -1 };
-    }
-    let open = balance.into_iter().filter(|&(_, count)| count != 0);
-    open.map(|(ends, _)| ends.map(|end| mesh.positions[end as usize])).collect()
-}
 
 fn random_front(root: Root, picks: &[[i32; 3]]) -> Front {
     let mut front = Front::new(root);
@@ -157,5 +147,16 @@ fn a_plate_one_sample_thick_has_normals_on_both_sides() {
         let faces_away =
             |(position, normal): (&DVec3, &glam::Vec3)| f64::from(normal.y) * (position.y - 21.0).signum() > 0.99;
         assert!(!mesh.positions.is_empty() && mesh.positions.iter().zip(&mesh.normals).all(faces_away), "{iso}");
+    }
+}
+
+#[test]
+fn the_estimate_of_a_surfaces_size_is_exact_if_it_says_so_and_close_otherwise() {
+    for (dims, is_estimate) in [([70, 90, 40], false), ([330, 260, 130], true)] {
+        let fixture = Fixture::new(Grid::unit(dims), SampleType::U8, tangle(7, 90.0, 6.0));
+        let surface = Surface::new(fixture.volume(), 140.5);
+        let (exact, estimate) = (count_active_cells(&surface).unwrap(), estimate_active_cells(&surface).unwrap());
+        assert_eq!((estimate.is_estimate, estimate.cells != exact), (is_estimate, is_estimate));
+        assert!(estimate.cells.abs_diff(exact) < exact / 10, "{estimate:?} for {exact}");
     }
 }

@@ -1,6 +1,7 @@
 //! The bar at the top: the menus, the data set, and the standard views.
 
 use eframe::egui::{self, Align, Layout, RichText, Ui};
+use isostream_protocol::Kind;
 
 use super::keys::{Command, side_name};
 use crate::look::{Rgb, Side};
@@ -31,6 +32,9 @@ pub(super) fn bar(ui: &mut Ui, workspace: &mut Workspace, commands: &mut Vec<Com
             let look = &mut workspace.look;
             ui.checkbox(&mut look.guides.axes, "Axes");
             ui.checkbox(&mut look.guides.bounding_box, "Bounding box");
+            if workspace.dataset.kind == Kind::Mesh {
+                ui.checkbox(&mut look.guides.outline, "Outline");
+            }
             ui.checkbox(&mut look.guides.scale_bar, "Scale bar");
             ui.checkbox(&mut look.guides.legend, "Legend");
             ui.separator();

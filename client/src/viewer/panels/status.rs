@@ -24,6 +24,7 @@ pub(super) fn line(ui: &mut Ui, workspace: &Workspace, remote: &Remote) {
         let (colour, word) = match workspace.motion {
             _ if stream.refusal().is_some() => (theme::BAD, "Refused"),
             _ if workspace.frozen.is_some() => (theme::ACCENT, "Frozen"),
+            _ if remote.link != Link::Up => (theme::BUSY, ""),
             Motion::Camera | Motion::Subject => (theme::BUSY, "Moving"),
             Motion::None if stream.is_complete() => (theme::GOOD, "Complete"),
             Motion::None => (theme::BUSY, "Refining"),

@@ -1,10 +1,11 @@
 //! A card for each isosurface.
 
 use eframe::egui::{self, Align, Layout, Ui};
-use isostream_protocol::{Dataset, VolumeName, limits};
+use isostream_protocol::{Count, Dataset, VolumeName, limits};
 
 use super::{colouring, histogram};
 use crate::look::{Colouring, SURFACE_COLOURS, SurfaceLook, range_of};
+use crate::text;
 use crate::viewer::remote::Remote;
 use crate::viewer::theme;
 use crate::viewer::workspace::Workspace;
@@ -14,8 +15,7 @@ pub(super) fn all(ui: &mut Ui, Workspace { look, dataset, .. }: &mut Workspace, 
     let mut removed = None;
     for (place, surface) in look.surfaces.iter_mut().enumerate() {
         let volume = VolumeName { dataset: look.dataset.clone(), field: surface.field.clone(), step: look.step };
-        let card =
-            |ui: &mut Ui| card(ui, &format!("Surface {}", place + 1), surface, dataset, remote.histogram(&volume));
+        let card = |ui: &mut Ui| card(ui, &format!("Surface {}", place + 1), surface, dataset, (remote, &volume));
         if ui.push_id(place, |ui| theme::card(ui, card)).inner {
             removed = Some(place);
         }
@@ -45,7 +45,7 @@ fn card(
     name: &str,
     surface: &mut SurfaceLook,
     dataset: &Dataset,
-    spread: Option<&isostream_protocol::Histogram>,
+    (remote, volume): (&Remote, &VolumeName),
 ) -> bool {
     let title = |ui: &mut Ui| {
         ui.checkbox(&mut surface.is_visible, name);
@@ -70,7 +70,14 @@ fn card(
         surface.iso = None;
     }
     let range @ [low, high] = range_of(dataset, &surface.field);
-    histogram::slider(ui, &format!("{name} isovalue slider"), &mut surface.iso, range, spread, surface.colour);
+    histogram::slider(
+        ui,
+        &format!("{name} isovalue slider"),
+        &mut surface.iso,
+        range,
+        remote.histogram(volume),
+        surface.colour,
+    );
     theme::row(ui, "Isovalue", |ui| {
         let mut iso = surface.iso.unwrap_or(low);
         if theme::number(ui, &format!("{name} isovalue"), &mut iso, (high - low) / 10.0) {
@@ -79,6 +86,13 @@ fn card(
         let unit =
             dataset.fields.iter().find(|field| field.name == surface.field).and_then(|field| field.unit.as_deref());
         unit.into_iter().for_each(|unit| drop(ui.add(egui::Label::new(unit).truncate())));
+    });
+    theme::row(ui, "Crosses", |ui| {
+        let count = surface.iso.and_then(|iso| remote.count(volume, iso));
+        let words = count.map_or("…".into(), |(Count { cells, is_estimate }, _)| {
+            format!("{}{} cells", if is_estimate { "about " } else { "" }, text::count(cells))
+        });
+        ui.add_enabled(count.is_some_and(|(_, is_current)| is_current), egui::Label::new(words));
     });
     theme::row(ui, "Opacity", |ui| {
         theme::slider(ui, &format!("{name} opacity"), &mut surface.opacity, 0.0..=1.0, 42.0);

@@ -1,6 +1,6 @@
 //! A projection from index space onto a mask, in the 32-bit arithmetic that the client's GPU uses.
 
-use glam::{DMat3, IVec2, IVec3, Vec4};
+use glam::{DMat3, IVec2, IVec3, Vec3, Vec4};
 use isostream_protocol::Projection;
 
 use super::{OFF_SCREEN, Point, Rect, SUBPIXEL_BITS};
@@ -27,6 +27,12 @@ pub type Corners = [[f32; 4]; 3];
 pub fn by_axis([a, b, c, d]: [IVec3; 4]) -> Corners {
     [[a.x, b.x, c.x, d.x], [a.y, b.y, c.y, d.y], [a.z, b.z, c.z, d.z]]
         .map(|axis| glam::IVec4::from(axis).as_vec4().into())
+}
+
+/// The x, the y and the z of a box's corners.
+#[inline]
+pub(super) fn box_corners(bounds: [Vec3; 2]) -> [[f32; 8]; 3] {
+    [0, 1, 2].map(|axis| std::array::from_fn(|corner| bounds[corner >> axis & 1][axis]))
 }
 
 impl Lens {
@@ -81,12 +87,26 @@ impl Lens {
     /// Whether the hull of `corners` lies wholly nearer than the near plane, or `margin` pixels outside `pixels`.
     #[inline]
     pub fn misses(&self, corners: &Corners, pixels: Rect, margin: f32) -> bool {
+        self.sides_passed(corners, pixels, margin) != 0
+    }
+
+    /// The same for the box between two corners.
+    pub fn misses_box(&self, bounds: [Vec3; 2], pixels: Rect, margin: f32) -> bool {
+        let corners = box_corners(bounds);
+        let [bottom, top] =
+            [0, 1].map(|half| self.sides_passed(&corners.map(|axis| axis.as_chunks().0[half]), pixels, margin));
+        bottom & top != 0
+    }
+
+    /// A bit for each side of the frustum that all of `corners` lie past.
+    #[inline]
+    fn sides_passed(&self, corners: &Corners, pixels: Rect, margin: f32) -> u8 {
         let (low, high) =
             ((pixels.low + self.origin).as_vec2() - margin, (pixels.high + self.origin + 1).as_vec2() + margin);
         let row = |row: usize| Vec4::from(self.row(row, corners));
         let (x, y, w, depth) = (row(0), row(1), row(2), row(3));
-        let beside =
-            x.cmplt(w * low.x).all() | x.cmpgt(w * high.x).all() | y.cmplt(w * low.y).all() | y.cmpgt(w * high.y).all();
-        beside | depth.cmplt(Vec4::splat(self.near)).all()
+        let near = depth.cmplt(Vec4::splat(self.near));
+        let sides = [x.cmplt(w * low.x), x.cmpgt(w * high.x), y.cmplt(w * low.y), y.cmpgt(w * high.y), near];
+        sides.into_iter().fold(0, |bits, side| bits << 1 | u8::from(side.all()))
     }
 }

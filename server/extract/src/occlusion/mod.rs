@@ -11,10 +11,11 @@ mod sage_avx2;
 mod shear;
 mod wise;
 
-use glam::{IVec2, IVec4, Vec2, Vec4, Vec4Swizzles};
+use glam::{IVec2, IVec4, Vec2, Vec3, Vec4, Vec4Swizzles};
 use isostream_protocol::chunk::{LANES, Positions, SPLAT_HALF_WIDTH, Splat};
 use isostream_protocol::{Method, Projection};
 
+use lens::box_corners;
 pub use lens::{Corners, Lens, by_axis};
 use mask::Mask;
 pub use mask::Rect;
@@ -27,6 +28,8 @@ pub type Point = [i32; 2];
 /// Stands for a position nearer than the near plane, or too far to the side to have a number.
 pub const OFF_SCREEN: Point = [i32::MIN; 2];
 const SUBPIXEL_BITS: i32 = 8;
+/// One pixel.
+const SPARE: i32 = 1 << SUBPIXEL_BITS;
 
 /// A chunk's triangles and splats in index space.
 #[derive(Clone, Copy)]
@@ -89,8 +92,16 @@ impl Occlusion {
         self.mask.hides(around(low, high, (margin * unit) as i32), |tile| rim.holds((tile * 8).as_vec2() + 3.5))
     }
 
-    /// Whether all of `shape` is hidden.
-    pub fn hides(&mut self, shape: Shape) -> bool {
+    /// Whether all of the box between two corners is hidden.
+    pub fn hides_box(&self, bounds: [Vec3; 2]) -> bool {
+        let [xs, ys] = self.lens.points(&box_corners(bounds));
+        let corners = xs.into_iter().zip(ys).map(IVec2::from);
+        let (low, high) = corners.fold((IVec2::MAX, IVec2::MIN), |(low, high), at| (low.min(at), high.max(at)));
+        self.mask.is_full() || low.x != OFF_SCREEN[0] && self.mask.hides(around(low, high, SPARE), |_| true)
+    }
+
+    /// Places the vertices of `shape` on the mask, and says whether all are on screen.
+    fn project(&mut self, shape: Shape) -> bool {
         let lens = self.lens;
         self.points.resize(LANES * shape.positions.len(), OFF_SCREEN);
         let (low, high) = self.simd.run(
@@ -113,25 +124,37 @@ impl Occlusion {
             |lanes: [i32; LANES]| lanes.into_iter().fold(i32::MIN, i32::max),
         );
         let (low, high) = (IVec2::new(least(low[0]), least(low[1])), IVec2::new(most(high[0]), most(high[1])));
-        if low.x == OFF_SCREEN[0] {
-            self.span = self.mask.region();
+        self.span = match low.x {
+            _ if self.points.is_empty() => Rect { low: IVec2::ONE, high: IVec2::ZERO },
+            x if x == OFF_SCREEN[0] => self.mask.region(),
+            _ => around(low, high, SPARE),
+        };
+        low.x != OFF_SCREEN[0]
+    }
+
+    /// Whether all of `shape` is hidden.
+    pub fn hides(&mut self, shape: Shape) -> bool {
+        if !self.project(shape) {
             return self.mask.is_full();
         }
-        const SPARE: i32 = 1 << SUBPIXEL_BITS;
         let hides_triangle = |triangle: &[u16; 3]| {
             let [p, q, r] = corners_of(&self.points, *triangle);
             self.mask.hides_small(around(p.min(q).min(r), p.max(q).max(r), SPARE))
         };
         let hides_splat = |splat: &Splat| {
-            let (centre, w) = lens.point(splat.position);
+            let (centre, w) = self.lens.point(splat.position);
             let reach = (SPLAT_HALF_WIDTH * splat.size * self.focal_px / w).clamp(0.5, 1e3) * self.zoom + 1.0;
             centre != OFF_SCREEN
                 && self.mask.hides_small(around(centre.into(), centre.into(), (reach * SPARE as f32) as i32))
         };
-        self.span =
-            if self.points.is_empty() { Rect { low: IVec2::ONE, high: IVec2::ZERO } } else { around(low, high, SPARE) };
         (self.mask.hides(self.span, |_| true) || shape.triangles.iter().all(hides_triangle))
             && shape.splats.iter().all(hides_splat)
+    }
+
+    /// Adds the triangles of any `shape`.
+    pub fn add_alone(&mut self, shape: Shape) {
+        self.project(shape);
+        self.add(shape);
     }
 
     /// Adds the triangles of `shape`, which must be the one last given to [`Self::hides`]. Splats hide nothing.

@@ -1,6 +1,7 @@
 //! The rest of a front. It covers the whole volume, so that turning the camera shows rough surface and no hole.
 
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
+use isostream_protocol::Role;
 use isostream_protocol::chunk::Precision;
 use isostream_store::{Reader, StoreError};
 use rustc_hash::FxHashMap;
@@ -85,7 +86,7 @@ impl<'a> Walker<'a> for Collector<'a> {
 
 /// The chunks for all leaves of `front`: those in `seen`, and the others as `rest` says.
 pub(super) fn collect(
-    layer: &Layer,
+    (number, layer): (u8, &Layer),
     front: &Front,
     seen: &FxHashMap<u64, Seen>,
     rest: Rest,
@@ -102,7 +103,7 @@ pub(super) fn collect(
     Ok(Drawn {
         primitives: parts.iter().map(|part| part.1).sum(),
         error_px: parts.iter().fold(0.0, |most, part| part.2.max(most)),
-        parts: vec![parts.into_iter().flat_map(|part| part.0).collect()],
+        parts: vec![(Role::Surface(number), parts.into_iter().flat_map(|part| part.0).collect())],
         ..Drawn::default()
     })
 }

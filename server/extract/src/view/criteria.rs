@@ -8,8 +8,8 @@
 use glam::{DVec3, IVec2, UVec2};
 use isostream_hierarchy::{CHUNK_CELLS, Diamond};
 use isostream_protocol::chunk::Precision;
-use isostream_protocol::{Grid, Projection};
-use isostream_store::ErrorCode;
+use isostream_protocol::{Grid, Method, Projection};
+use isostream_store::{ErrorCode, Pyramid};
 
 use crate::occlusion::{Lens, Rect};
 
@@ -20,7 +20,7 @@ const CUBE_ANGLE: f64 = 0.25;
 /// A split diamond stays split down to this share of the limits, so that small moves do not flip it.
 pub(super) const HYSTERESIS: f64 = 0.84;
 
-pub(super) struct Criteria {
+pub(crate) struct Criteria {
     pub projection: Projection,
     /// The whole screen.
     pub lens: Lens,
@@ -32,10 +32,28 @@ pub(super) struct Criteria {
 }
 
 impl Criteria {
-    pub fn new(projection: Projection, grid: &Grid, root_edge: i32, tolerance_px: f64) -> Self {
+    pub fn new(projection: Projection, grid: &Grid, tolerance_px: f64) -> Self {
+        let root_edge = Pyramid::new(grid.dims).root().edge();
         let (lens, spacing) = (Lens::of_screen(&projection, IVec2::ZERO), grid.spacing() / projection.unit);
         let screen = Rect { low: IVec2::ZERO, high: UVec2::from(projection.size).as_ivec2() - 1 };
         Self { projection, lens, screen, tolerance_px, root_edge, spacing }
+    }
+
+    /// The tiles from the volume's centre outwards, so that the heavy ones start first.
+    pub fn tiles(&self, method: Method, grid: &Grid) -> Vec<Rect> {
+        // A chunk is projected once for each tile that it touches, so tiles are no smaller than the cores need.
+        // WISE's mask is larger than its tile.
+        let side = if method == Method::Wise || rayon::current_num_threads() > 8 { 128 } else { 256 };
+        // Four tiles meet at the centre, so even a volume that fits in one is shared out.
+        let (screen, last) = (self.screen, grid.last());
+        let centre = self.projection.screen(last.as_dvec3() / 2.0);
+        let centre = Some((centre.truncate() / centre.z).as_ivec2()).filter(|&at| centre.z > 0.0 && screen.holds(at));
+        let (centre, side) = (centre.unwrap_or(screen.high / 2), IVec2::splat(side));
+        let numbers = Rect { low: (-centre).div_euclid(side), high: (screen.high - centre) / side };
+        let corners = numbers.positions().map(|number| centre + number * side);
+        let mut tiles: Vec<_> = corners.map(|low| Rect { low, high: low + side - 1 }.meet(screen)).collect();
+        tiles.sort_by_key(|tile| (tile.low + tile.high - 2 * centre).length_squared());
+        tiles
     }
 
     /// At most how many pixels a cell of the diamond's cube spans.

@@ -3,14 +3,11 @@
 //! Dragging the slider makes chunks that are never used again. Left alone they would fill the whole cache,
 //! and every view would wait for the system to provide fresh memory.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
-use isostream_store::{StoreError, Weigh};
+use isostream_store::{Cache, Weigh};
 use rayon::prelude::*;
-
-use super::Layer;
-use crate::Surface;
-use crate::contour::Chunk;
 
 /// One for each surface, shared through the cache. Its reference count says who looks at that surface.
 struct Token;
@@ -22,27 +19,30 @@ impl Weigh for Token {
 }
 
 /// The interest of one extraction, and of all who shared it, in the chunks that it used.
-pub(super) struct Interest {
-    volume: u64,
-    iso: f64,
+pub(crate) struct Interest {
+    cache: Cache,
+    /// The start of their keys: a word for the data, and one for where it is cut.
+    surface: [u64; 2],
     token: Arc<Token>,
     chunks: Vec<u64>,
+    remove: fn(&Cache, [u64; 3]),
 }
 
 impl Interest {
-    pub fn new(surface: &Surface, chunks: Vec<u64>) -> Result<Self, StoreError> {
-        let token = surface.volume.cache().get_or_load(surface.cache_key(0), || Ok::<_, StoreError>(Token))?;
-        Ok(Self { volume: surface.volume.id(), iso: surface.iso, token, chunks })
+    pub fn new<Chunk: Weigh>(cache: &Cache, surface @ [data, cut]: [u64; 2], chunks: Vec<u64>) -> Self {
+        let Ok(token) = cache.get_or_load([data, cut, 0], || Ok::<_, Infallible>(Token));
+        Self { cache: cache.clone(), surface, token, chunks, remove: Cache::remove::<Chunk> }
     }
 
-    /// Ends it for a view of `next`. The chunks of other steps stay, since playback comes back to them.
-    pub fn move_on(&self, next: &[Layer]) {
-        let same_volume = || next.iter().map(|layer| &layer.surface).filter(|next| next.volume.id() == self.volume);
+    /// Ends it for a view of the surfaces `next`. The chunks of other steps stay, since playback comes back to them.
+    pub fn move_on(&self, next: &[[u64; 2]]) {
+        let [data, cut] = self.surface;
         // The cache holds one reference, and this the other.
-        let is_left = Arc::strong_count(&self.token) <= 2 && same_volume().all(|next| next.iso != self.iso);
-        if let Some(next) = same_volume().next().filter(|_| is_left) {
-            let remove = |&id: &u64| next.volume.cache().remove::<Chunk>([self.volume, self.iso.to_bits(), id]);
-            self.chunks.par_iter().with_min_len(512).for_each(remove);
+        if Arc::strong_count(&self.token) <= 2
+            && next.iter().any(|next| next[0] == data)
+            && !next.contains(&self.surface)
+        {
+            self.chunks.par_iter().with_min_len(512).for_each(|&id| (self.remove)(&self.cache, [data, cut, id]));
         }
     }
 }

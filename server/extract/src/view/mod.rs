@@ -16,16 +16,16 @@ use std::time::{Duration, Instant};
 use isostream_hierarchy::{Front, Tetrahedron};
 use isostream_protocol::chunk::Precision;
 use isostream_protocol::tiles::TILE_PRIMITIVES;
-use isostream_protocol::{Backdrop, Camera, Grid, Method, Plane};
+use isostream_protocol::{Backdrop, Camera, Grid, Method, Plane, Role};
 use isostream_store::{Pyramid, StoreError, Volume};
 use rustc_hash::FxHashMap;
 
 use crate::Surface;
-use crate::contour::Detail;
+use crate::contour::{Chunk, Detail};
 use crate::turns::share_out;
 use backdrop::{Rest, backdrop_splits, collect};
-use criteria::Criteria;
-use interest::Interest;
+pub(crate) use criteria::Criteria;
+pub(crate) use interest::Interest;
 use outbox::Outbox;
 pub use outbox::{ChunkKey, EncodedBatch, Sink};
 pub use slice::Slice;
@@ -73,8 +73,8 @@ pub struct Request {
 /// What a client should draw.
 #[derive(Clone, Debug, Default)]
 pub struct Drawn {
-    /// The chunks of each layer, and then the tiles of any slice. The sink was offered each of them.
-    pub parts: Vec<Vec<ChunkKey>>,
+    /// The sink was offered each of these chunks.
+    pub parts: Vec<(Role, Vec<ChunkKey>)>,
     pub primitives: u64,
     /// The largest estimated error among the leaves that are seen.
     pub error_px: f32,
@@ -113,21 +113,26 @@ impl Request {
         Self { grid, layers, slice, clip, camera, error_px: 1.0, method, backdrop, primitives: u64::MAX }
     }
 
+    /// Whether any of its surfaces may be more than empty.
+    pub fn has_surface(&self) -> bool {
+        self.layers.iter().any(|layer| layer.surface.why_empty().is_none())
+    }
+
     fn criteria(&self, relief: f64) -> Criteria {
-        let (root, tolerance_px) = (Pyramid::new(self.grid.dims).root(), f64::from(self.error_px) * relief);
-        Criteria::new(self.camera.projection(&self.grid), &self.grid, root.edge(), tolerance_px)
+        Criteria::new(self.camera.projection(&self.grid), &self.grid, f64::from(self.error_px) * relief)
     }
 
-    /// Each layer, or `None` in place of one that repeats an earlier one. A chunk is shown in one layer only.
-    fn distinct_layers(&self) -> impl Iterator<Item = Option<&Layer>> {
-        self.layers.iter().enumerate().map(|(number, layer)| {
-            self.layers[..number].iter().all(|earlier| earlier.name() != layer.name()).then_some(layer)
-        })
+    /// Each layer with its number, but for one that repeats an earlier one. A chunk is shown in one layer only.
+    fn distinct_layers(&self) -> impl Iterator<Item = (u8, &Layer)> {
+        let is_first = |&(number, layer): &(u8, &Layer)| {
+            self.layers[..number.into()].iter().all(|earlier| earlier.name() != layer.name())
+        };
+        (0..).zip(&self.layers).filter(is_first)
     }
 
-    /// Sends `keys`, which are from part number `part` of what this request drew.
-    pub fn send_again(&self, part: usize, keys: &[ChunkKey], sink: &dyn Sink) -> Result<(), Stop> {
-        let Some(layer) = self.layers.get(part) else {
+    /// Sends `keys`, which this request drew as `role`.
+    pub fn send_again(&self, role: Role, keys: &[ChunkKey], sink: &dyn Sink) -> Result<(), Stop> {
+        let Some((_, layer)) = self.distinct_layers().find(|&(number, _)| role == Role::Surface(number)) else {
             return self.slice.iter().try_for_each(|slice| slice.send(keys, sink));
         };
         let root = layer.surface.volume.pyramid().root();
@@ -152,7 +157,7 @@ impl Request {
         };
         slice.send(&keys, sink)?;
         let primitives = keys.len() as u64 * TILE_PRIMITIVES;
-        drawn.append(Drawn { parts: vec![keys], primitives, error_px, ..Drawn::default() });
+        drawn.append(Drawn { parts: vec![(Role::Slice, keys)], primitives, error_px, ..Drawn::default() });
         Ok(true)
     }
 }
@@ -180,11 +185,7 @@ impl Refiner {
     /// All of the view, about as coarse as the backdrop. It reads only coarse bricks, and leaves the fronts as they are.
     pub fn rough(&self, request: &Request, sink: &dyn Sink) -> Result<Drawn, Stop> {
         let (criteria, mut drawn) = (request.criteria(1.0), Drawn::default());
-        for layer in request.distinct_layers() {
-            let Some(layer) = layer else {
-                drawn.parts.push(Vec::new());
-                continue;
-            };
+        for (number, layer) in request.distinct_layers() {
             // Whole lattices in larger tetrahedra have the backdrop's cells in far fewer chunks.
             let splits = backdrop_splits(&layer.surface, &criteria, WHOLE_LATTICE_SCALE)?;
             let front = Front::splitting(layer.surface.volume.pyramid().root(), splits);
@@ -193,7 +194,7 @@ impl Refiner {
                 if front.diamonds() <= ROUGH_DIAMONDS { (Detail::Triangles, 1.0) } else { (Detail::Backdrop, 4.0) };
             let rest = Rest { detail, precision: Precision::Low, is_cached: false };
             let error_px = (scale * WHOLE_LATTICE_SCALE * criteria.largest_cell_px()) as f32;
-            drawn.append(Drawn { error_px, ..collect(layer, &front, &FxHashMap::default(), rest, sink)? });
+            drawn.append(Drawn { error_px, ..collect((number, layer), &front, &FxHashMap::default(), rest, sink)? });
         }
         request.add_slice(ROUGH_SLICE_SCALE.max(8.0 / f64::from(request.error_px)), u64::MAX, &mut drawn, sink)?;
         Ok(drawn)
@@ -203,7 +204,8 @@ impl Refiner {
     ///
     /// Raising one tolerance for all diamonds gives the front that splitting by largest error would.
     pub fn refine(&mut self, request: &Request, sink: &dyn Sink) -> Result<Drawn, Stop> {
-        std::mem::take(&mut self.interests).into_iter().for_each(|interest| interest.move_on(&request.layers));
+        let surfaces: Vec<_> = request.layers.iter().map(|layer| layer.surface.identity()).collect();
+        std::mem::take(&mut self.interests).into_iter().for_each(|interest| interest.move_on(&surfaces));
         let (budget, error_px, mut has_overrun) = (request.primitives as f64, f64::from(request.error_px), false);
         // The primitives grow with the inverse square of the tolerance.
         let eased = |relief: f64, load: f64| (relief * (load / AIMED_LOAD).sqrt()).max(1.0);
@@ -236,11 +238,8 @@ impl Refiner {
         self.precision = criteria.precision(&request.grid, self.precision);
         self.interests.clear();
         let (clip, mut drawn) = (request.clip.map(|plane| plane.in_index_space(&request.grid)), Drawn::default());
-        for (layer, front) in request.distinct_layers().zip(&mut self.fronts) {
-            let Some(layer) = layer else {
-                drawn.parts.push(Vec::new());
-                continue;
-            };
+        for (number, layer) in request.distinct_layers() {
+            let front = &mut self.fronts[usize::from(number)];
             let traversal = Traversal {
                 layer,
                 criteria: &criteria,
@@ -265,14 +264,15 @@ impl Refiner {
                 Backdrop::Seamless => (WHOLE_LATTICE_SCALE, Rest::seamless(self.precision)),
             };
             let contoured = findings.iter().flat_map(|findings| &findings.contoured).copied().collect();
-            self.interests.push(Interest::new(&layer.surface, contoured)?.into());
+            self.interests
+                .push(Interest::new::<Chunk>(layer.surface.volume.cache(), layer.surface.identity(), contoured).into());
             let coarse = backdrop_splits(&layer.surface, &criteria, scale)?;
             let (_, seen) = rayon::join(
                 || front.adapt(findings.iter().flat_map(|findings| &findings.splits).copied().chain(coarse)),
                 || findings.iter().flat_map(|findings| &findings.seen).copied().collect(),
             );
             let adapted = Instant::now();
-            let collected = collect(layer, front, &seen, rest, sink)?;
+            let collected = collect((number, layer), front, &seen, rest, sink)?;
             drawn.append(Drawn { stages: [traversed - started, adapted - traversed, adapted.elapsed()], ..collected });
         }
         let left = most.saturating_sub(drawn.primitives);

@@ -12,7 +12,7 @@ use crate::contour::{Chunk, Colourer, Contourer, Detail};
 ///
 /// Keys of one surface sort by precision first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ChunkKey(pub(super) [u64; 2], pub(super) u64);
+pub struct ChunkKey(pub(crate) [u64; 2], pub(crate) u64);
 
 impl ChunkKey {
     pub(super) fn precision(&self) -> Precision {

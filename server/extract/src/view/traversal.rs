@@ -5,7 +5,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use glam::{DVec3, IVec2, IVec3};
+use glam::{DVec3, IVec3};
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
 use isostream_protocol::chunk::Precision;
 use isostream_protocol::{Backdrop, Method};
@@ -90,24 +90,7 @@ impl Traversal<'_> {
             let mut tile = Tile { pixels, occlusion: Occlusion::new(self.method, surface.simd, projection, pixels) };
             roots.iter().try_for_each(|root| self.visit(worker, &mut tile, root))
         };
-        share_out(&self.tiles(), start, work, |worker| worker.findings)
-    }
-
-    /// The tiles from the volume's centre outwards, so that the heavy ones start first.
-    fn tiles(&self) -> Vec<Rect> {
-        // A chunk is projected once for each tile that it touches, so tiles are no smaller than the cores need.
-        // WISE's mask is larger than its tile.
-        let side = if self.method == Method::Wise || rayon::current_num_threads() > 8 { 128 } else { 256 };
-        // Four tiles meet at the centre, so even a volume that fits in one is shared out.
-        let (screen, last) = (self.criteria.screen, self.layer.surface.volume.grid().last());
-        let centre = self.criteria.projection.screen(last.as_dvec3() / 2.0);
-        let centre = Some((centre.truncate() / centre.z).as_ivec2()).filter(|&at| centre.z > 0.0 && screen.holds(at));
-        let (centre, side) = (centre.unwrap_or(screen.high / 2), IVec2::splat(side));
-        let numbers = Rect { low: (-centre).div_euclid(side), high: (screen.high - centre) / side };
-        let corners = numbers.positions().map(|number| centre + number * side);
-        let mut tiles: Vec<_> = corners.map(|low| Rect { low, high: low + side - 1 }.meet(screen)).collect();
-        tiles.sort_by_key(|tile| (tile.low + tile.high - 2 * centre).length_squared());
-        tiles
+        share_out(&self.criteria.tiles(self.method, surface.volume.grid()), start, work, |worker| worker.findings)
     }
 
     /// Whether some of `tetrahedron` is clipped away, and whether all of it is, with any splats.

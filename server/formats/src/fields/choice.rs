@@ -8,13 +8,13 @@ use crate::variable::{Contents, Remark, Standing, Variable};
 
 /// What a field takes from its variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Part {
+pub(crate) enum Part {
     Component(u64),
     Magnitude,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Field {
+pub(crate) struct Field {
     pub name: String,
     /// The number of its variable.
     pub variable: usize,
@@ -46,11 +46,11 @@ fn offered(variables: &[Variable], number: usize) -> impl Iterator<Item = Field>
 
 fn share_a_grid(a: &Variable, b: &Variable) -> bool {
     // A grid with a NaN in it equals none, and the store refuses it by its cause.
-    std::ptr::eq(a, b) || a.grid == b.grid && a.times == b.times && a.uneven == b.uneven
+    std::ptr::eq(a, b) || a.on_mesh.is_some() || a.grid == b.grid && a.times == b.times && a.uneven == b.uneven
 }
 
 /// The fields called `wanted`, or else those on the main grid. There is at least one.
-pub(super) fn choose(contents: &Contents, wanted: &[String], remarks: &mut Vec<Remark>) -> Result<Vec<Field>> {
+pub(crate) fn choose(contents: &Contents, wanted: &[String], remarks: &mut Vec<Remark>) -> Result<Vec<Field>> {
     let variables = &contents.variables;
     let mut fields: Vec<Field> = if wanted.is_empty() { by_default(contents, remarks)? } else { Vec::new() };
     for name in wanted {
@@ -108,7 +108,12 @@ fn by_default(contents: &Contents, remarks: &mut Vec<Remark>) -> Result<Vec<Fiel
     let variables = &contents.variables;
     let rank = |variable: &&Variable| {
         let dims = variable.grid.dims.map(u64::from);
-        (!dims.contains(&1), variable.standing, dims.iter().product::<u64>(), variable.times.len())
+        (
+            !dims.contains(&1) || variable.on_mesh.is_some(),
+            variable.standing,
+            dims.iter().product::<u64>(),
+            variable.times.len(),
+        )
     };
     // The rest of a damaged file, or a flat array beside an unreadable volume, is not what the user came for.
     let is_fit = |main: &&Variable| !contents.is_damaged && (rank(main).0 || contents.unreadable.is_empty());
@@ -123,8 +128,8 @@ fn by_default(contents: &Contents, remarks: &mut Vec<Remark>) -> Result<Vec<Fiel
 
     let is_left = |number: &usize| !fields.iter().any(|field| field.variable == *number);
     let left = listed((0..variables.len()).filter(is_left).map(|number| {
-        let [x, y, z] = variables[number].grid.dims;
-        format!("{} ({x}×{y}×{z})", quoted(&variables[number].name))
+        let (name, [x, y, z]) = (quoted(&variables[number].name), variables[number].grid.dims);
+        if variables[number].on_mesh.is_some() { name } else { format!("{name} ({x}×{y}×{z})") }
     }));
     if fields.len() > 1 || !left.is_empty() {
         let others = if left.is_empty() { left } else { format!(" It also holds {left}.") };

@@ -20,9 +20,10 @@ pub(crate) use coding::{Coding, common_type, integer_range, to_numbers, type_nam
 use crate::fault::Result;
 use crate::variable::{Allowance, Contents, Remark, Variable};
 use crate::{Options, files};
-use choice::{Field, Part, tidy};
+pub(crate) use choice::{Field, choose};
+use choice::{Part, tidy};
 use resample::Resampler;
-use values::Values;
+pub(crate) use values::Values;
 
 /// Past this many, a field's files are closed after each step, so that a process does not run out of them.
 const MOST_OPEN: usize = 16;
@@ -41,7 +42,7 @@ pub(crate) struct Fields {
 impl Fields {
     /// Adds what the user should know to `remarks`.
     pub fn new(contents: Contents, options: &Options, remarks: &mut Vec<Remark>) -> Result<Self> {
-        let fields = choice::choose(&contents, &options.fields, remarks)?;
+        let fields = choose(&contents, &options.fields, remarks)?;
         let Contents { path, variables, listed_time, .. } = contents;
         let mut chosen: Vec<&Variable> = fields.iter().map(|field| &variables[field.variable]).collect();
         chosen.dedup_by(|a, b| std::ptr::eq(*a, *b));
@@ -142,11 +143,11 @@ fn respaced(grid: Grid, spacing: Option<[f64; 3]>) -> Grid {
     spacing.map_or(grid, |spacing| Grid::placed(grid.dims, grid.affine() * stretch(spacing)))
 }
 
-fn spec(field: &Field, variable: &Variable, is_resampled: bool) -> FieldSpec {
+pub(crate) fn spec(field: &Field, variable: &Variable, is_interpolated: bool) -> FieldSpec {
     let (coding, dtype) = (&variable.coding, variable.coding.value_type());
     FieldSpec {
         name: field.name.clone(),
-        dtype: if is_resampled || field.part == Part::Magnitude { coding::float_for(dtype) } else { dtype },
+        dtype: if is_interpolated || field.part == Part::Magnitude { coding::float_for(dtype) } else { dtype },
         unit: variable.unit.as_deref().map(tidy).filter(|unit| !unit.is_empty()),
         scaling: coding.scaling(),
         fill: coding.fill(),

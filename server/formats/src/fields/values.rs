@@ -10,7 +10,7 @@ use crate::variable::{Allowance, Place, Planes, Variable};
 /// How many values are computed at a time.
 const RUN: usize = 2048;
 
-pub(super) struct Values {
+pub(crate) struct Values {
     /// A reader for each component that is needed, so that none has to go back in a compressed file.
     components: Vec<(u64, Box<dyn Planes>)>,
     coding: Coding,

@@ -8,6 +8,8 @@ use crate::fault::Result;
 use crate::fields::to_numbers;
 use crate::layout::{Encoding, Framing, Shape, Stream, swap_bytes};
 
+const RUN_BYTES: u64 = 1 << 18;
+
 #[derive(Clone)]
 pub(super) struct DataArray {
     pub name: String,
@@ -35,13 +37,37 @@ impl DataArray {
         if self.tuples.checked_mul(self.components) != Some(count as u64) {
             refuse!("its array {} should have {count} numbers", crate::fault::quoted(&self.name));
         }
-        let stream = self.stream(&Shape::interleaved(1, [count as u64, 1, 1], 1))?;
-        let (mut bytes, mut numbers) = (vec![0; count * self.dtype.bytes()], vec![0.0; count]);
-        stream.cursor().read_at(0, &mut bytes)?;
-        if self.big_endian {
-            swap_bytes(&mut bytes, self.dtype.bytes());
+        self.collect(|number| number)
+    }
+
+    /// Its numbers in one row.
+    pub fn flat_stream(&self) -> Result<Stream> {
+        self.stream(&Shape::interleaved(self.components, [self.tuples, 1, 1], 1))
+    }
+
+    /// Gives `visit` all of its tuples as little-endian bytes, some at a time.
+    pub fn each_run(&self, mut visit: impl FnMut(&[u8])) -> Result<()> {
+        let (mut cursor, tuple) = (self.flat_stream()?.cursor(), self.components * self.dtype.bytes() as u64);
+        let (run, mut bytes) = ((RUN_BYTES / tuple.max(1)).max(1), Vec::new());
+        for first in (0..self.tuples).step_by(run as usize) {
+            bytes.resize(((self.tuples - first).min(run) * tuple) as usize, 0);
+            cursor.read_at(first * tuple, &mut bytes)?;
+            if self.big_endian {
+                swap_bytes(&mut bytes, self.dtype.bytes());
+            }
+            visit(&bytes);
         }
-        to_numbers(self.dtype, &bytes, &mut numbers);
-        Ok(numbers)
+        Ok(())
+    }
+
+    /// What `convert` makes of each number. It takes memory only for those that the file really has.
+    pub fn collect<T>(&self, convert: impl Fn(f64) -> T) -> Result<Vec<T>> {
+        let (mut all, mut numbers) = (Vec::new(), Vec::new());
+        self.each_run(|bytes| {
+            numbers.resize(bytes.len() / self.dtype.bytes(), 0.0);
+            to_numbers(self.dtype, bytes, &mut numbers);
+            all.extend(numbers.iter().map(|&number| convert(number)));
+        })?;
+        Ok(all)
     }
 }

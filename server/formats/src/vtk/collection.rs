@@ -6,14 +6,14 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::xml::Document;
-use super::{legacy_image, xml_image};
+use super::{open_document, open_legacy};
 use crate::detect::{Format, Start};
 use crate::fault::{Result, within};
-use crate::files;
 use crate::header::text;
 use crate::variable::Contents;
+use crate::{Options, files};
 
-pub(super) fn open_pvd(document: &Document) -> Result<Vec<Contents>> {
+pub(super) fn open_pvd(document: &Document, options: &Options) -> Result<Vec<Contents>> {
     let entries =
         document.data_set()?.all("DataSet").map(|entry| Ok((entry.number("timestep")?, entry.require("file")?)));
     let entries: Vec<_> = entries.collect::<Result<_>>()?;
@@ -21,13 +21,13 @@ pub(super) fn open_pvd(document: &Document) -> Result<Vec<Contents>> {
     if let Some(other) = parts.iter().find(|&&part| part != parts[0]) {
         let other = crate::fault::quoted(other);
         refuse!(
-            "its steps have several parts, such as part {other}. Ingest the files of one part, or save .pvti files."
+            "its steps have several parts, such as part {other}. Ingest the files of one part, or save .pvti or .pvtu files."
         );
     }
-    steps(&document.path, entries)
+    steps(&document.path, entries, options)
 }
 
-pub(crate) fn open_series(path: &Path) -> Result<Vec<Contents>> {
+pub(crate) fn open_series(path: &Path, options: &Options) -> Result<Vec<Contents>> {
     let mut bytes = Vec::new();
     files::open(path)?.take(text::MOST_BYTES).read_to_end(&mut bytes)?;
     let list: Value =
@@ -35,11 +35,11 @@ pub(crate) fn open_series(path: &Path) -> Result<Vec<Contents>> {
     let entries = list["files"].as_array().into_iter().flatten();
     let entries = entries
         .map(|entry| Ok((entry["time"].as_f64(), entry["name"].as_str().ok_or("one of its files has no name")?)));
-    steps(path, entries.collect::<Result<_>>()?)
+    steps(path, entries.collect::<Result<_>>()?, options)
 }
 
 /// Opens each named file beside `list`, in the order of time.
-fn steps(list: &Path, mut entries: Vec<(Option<f64>, &str)>) -> Result<Vec<Contents>> {
+fn steps(list: &Path, mut entries: Vec<(Option<f64>, &str)>, options: &Options) -> Result<Vec<Contents>> {
     if entries.is_empty() {
         refuse!("it lists no file");
     } else if entries.iter().all(|entry| entry.0.is_some()) {
@@ -50,8 +50,8 @@ fn steps(list: &Path, mut entries: Vec<(Option<f64>, &str)>) -> Result<Vec<Conte
     let open = |(listed_time, name)| {
         let path = files::beside(list, name)?;
         let contents = within(&path, || match Start::of(&path)?.format() {
-            Some(Format::VtkLegacy) => legacy_image::open(&path),
-            Some(Format::VtkXml) => xml_image::open(Document::read(&path)?),
+            Some(Format::VtkLegacy) => open_legacy(&path, options),
+            Some(Format::VtkXml) => open_document(Document::read(&path)?, options),
             _ => refuse!("it is listed as a step, but is not a VTK file"),
         });
         Ok(Contents { listed_time, ..contents? })

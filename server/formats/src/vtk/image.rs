@@ -7,18 +7,12 @@ use crate::fault::{Result, quoted};
 use crate::header::text;
 use crate::layout::{Shape, variable_in};
 use crate::placement::{Ruler, Uneven, aligned};
-use crate::variable::{Contents, Standing, Variable};
+use crate::variable::{Centring, Contents, Standing, Variable};
 
 /// More would be no simulation's output.
 pub(super) const MOST_ARRAYS: usize = 4096;
 /// How far, in steps, a coordinate may be from even. Text files round to six digits.
 const TOLERANCE: f64 = 0.01;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Centring {
-    Points,
-    Cells,
-}
 
 /// The indices of a box's first and last points.
 #[derive(Clone, Copy, Debug)]
@@ -105,6 +99,12 @@ pub(super) fn variable(array: &DataArray, extent: Extent, centring: Centring) ->
         refuse!("its array {} has {} tuples, but its grid is {shape}", quoted(&array.name), array.tuples);
     }
     let mut variable = variable_in(array.stream(&shape)?, &shape, array.dtype, array.big_endian)?;
+    describe(&mut variable, array, centring);
+    Ok(variable)
+}
+
+/// Names the components of the variable of `array`, and says how readily it is read.
+pub(super) fn describe(variable: &mut Variable, array: &DataArray, centring: Centring) {
     variable.mark_vector();
     variable.name_components(&array.component_names);
     variable.standing = match centring {
@@ -114,7 +114,6 @@ pub(super) fn variable(array: &DataArray, extent: Extent, centring: Centring) ->
         Centring::Points if array.name != "vtkValidPointMask" => Standing::Main,
         _ => Standing::Side,
     };
-    Ok(variable)
 }
 
 /// Adds an array to `contents`, where those of points come before those of cells, which may have the same names.

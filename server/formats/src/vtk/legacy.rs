@@ -92,9 +92,29 @@ impl Reader {
         Ok(Some(self.array(line.word(0)?, kind, tuples, components)?.into_iter().collect()))
     }
 
-    /// Passes the coordinates that `line` starts.
-    pub fn coordinates(&mut self, line: &Line) -> Result<DataArray> {
-        Ok(self.array(&line.keyword, line.word(1)?, line.count(0)?, 1)?.ok_or("its coordinates are not numbers")?)
+    /// Passes the coordinates that `line` starts, `components` for each point.
+    pub fn coordinates(&mut self, line: &Line, components: u64) -> Result<DataArray> {
+        self.list(&line.keyword, line.word(1)?, line.count(0)?, components)
+    }
+
+    /// Passes the cells that `line` starts: one array, or from version 5 on their offsets and their nodes.
+    pub fn cells(&mut self, line: &Line) -> Result<Vec<DataArray>> {
+        let (here, next) = (self.text.input.stream_position()?, self.next_keyword()?);
+        self.text.input.seek(SeekFrom::Start(here))?;
+        if next != "OFFSETS" {
+            return Ok(vec![self.list("CELLS", "int", line.count(1)?, 1)?]);
+        }
+        let array = |(number, name)| {
+            let own =
+                self.line()?.filter(|own| own.keyword == name).ok_or_else(|| format!("its CELLS lack their {name}"))?;
+            self.list(name, own.word(0)?, line.count(number)?, 1)
+        };
+        ["OFFSETS", "CONNECTIVITY"].into_iter().enumerate().map(array).collect()
+    }
+
+    /// Passes an array that must be of numbers.
+    pub fn list(&mut self, name: &str, kind: &str, tuples: u64, components: u64) -> Result<DataArray> {
+        Ok(self.array(name, kind, tuples, components)?.ok_or_else(|| format!("its {name} are not numbers"))?)
     }
 
     /// The next word, which may be no text at all.

@@ -1,19 +1,23 @@
 //! A VTK XML file of any kind of data set, and the way from a `DataArray` element to its numbers.
 
+use std::collections::HashSet;
 use std::io::{BufRead, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use glam::U64Vec3;
 use isostream_store::limits;
 
 use super::array::DataArray;
 use super::blocks::{Compressor, Packing};
-use crate::fault::{Result, quoted};
+use super::image::MOST_ARRAYS;
+use crate::fault::{Result, quoted, within};
 use crate::fields::type_named;
 use crate::files;
 use crate::header::Text;
 use crate::header::xml::Element;
 use crate::layout::Shape;
 use crate::layout::numerals::Numerals;
+use crate::variable::Centring;
 
 const APPENDED: &str = "AppendedData";
 
@@ -58,6 +62,24 @@ impl Document {
     pub fn data_set(&self) -> Result<&Element> {
         let kind = self.root.require("type")?;
         Ok(self.root.child(kind).ok_or_else(|| format!("its type is {}, but it has no such element", quoted(kind)))?)
+    }
+
+    /// The files that hold its pieces: those that a parallel file names, or else itself.
+    pub fn into_parts(self) -> Result<Vec<Self>> {
+        let (mut parts, mut seen) = (Vec::new(), HashSet::new());
+        for name in self.data_set()?.all("Piece").filter_map(|piece| piece.get("Source")).filter(|&n| seen.insert(n)) {
+            let path = files::beside(&self.path, name)?;
+            parts.push(within(&path, || Self::read(&path))?);
+        }
+        Ok(if parts.is_empty() { vec![self] } else { parts })
+    }
+
+    /// The coordinates of a rectilinear `piece`, which has `size` points.
+    pub fn coordinates(&self, piece: &Element, size: U64Vec3) -> Result<[Vec<f64>; 3]> {
+        let arrays = piece.child("Coordinates").map(|list| &list.children).filter(|arrays| arrays.len() == 3);
+        let arrays = arrays.ok_or("a piece lacks its Points, or its three arrays of Coordinates")?;
+        let along = |axis: usize| self.array(&arrays[axis], size[axis])?.numbers(size[axis] as usize);
+        Ok([along(0)?, along(1)?, along(2)?])
     }
 
     /// The time that ParaView saves with a data set.
@@ -113,4 +135,32 @@ impl Document {
         }
         Ok((start + 1, !element.require("encoding")?.eq_ignore_ascii_case("raw")))
     }
+}
+
+fn section(piece: &Element, centring: Centring) -> Option<&Element> {
+    piece.child(if centring == Centring::Points { "PointData" } else { "CellData" })
+}
+
+fn name_of(array: &Element) -> &str {
+    array.get("Name").unwrap_or_default()
+}
+
+/// The names of a piece's arrays, with that of its scalars first.
+pub(super) fn array_names(piece: &Element, centring: Centring) -> Vec<&str> {
+    let Some(listed) = section(piece, centring) else { return Vec::new() };
+    let mut names: Vec<&str> = listed.children.iter().take(MOST_ARRAYS).map(name_of).collect();
+    names.sort_by_key(|&name| Some(name) != listed.get("Scalars"));
+    names.dedup();
+    names
+}
+
+/// A piece's array called `name`, if it has one.
+pub(super) fn array_in<'a>(piece: &'a Element, centring: Centring, name: &str) -> Result<Option<&'a Element>> {
+    let arrays = section(piece, centring).into_iter().flat_map(|arrays| &arrays.children);
+    let mut found = arrays.filter(|array| name_of(array) == name);
+    let first = found.next();
+    if first.is_some_and(|array| array.get("TimeStep").is_some()) && found.next().is_some() {
+        refuse!("it has several steps in one file. Save a file for each, with a .pvd.");
+    }
+    Ok(first)
 }

@@ -1,16 +1,13 @@
 //! `.vti` and `.vtr`, and the `.pvti` and `.pvtr` that name a file for each piece.
 
-use std::collections::HashSet;
-
-use super::image::{self, Centring, Extent, Geometry, MOST_ARRAYS};
-use super::not_a_grid;
-use super::xml::Document;
+use super::image::{self, Extent, Geometry};
+use super::xml::{Document, array_in, array_names};
 use crate::fault::{Result, quoted, within};
 use crate::files;
 use crate::header::xml::Element;
 use crate::layout::mosaic;
 use crate::placement::vector;
-use crate::variable::{Contents, Variable};
+use crate::variable::{Centring, Contents, Variable};
 
 struct Piece<'a> {
     document: &'a Document,
@@ -18,48 +15,25 @@ struct Piece<'a> {
     extent: Extent,
 }
 
-pub(super) fn open(document: Document) -> Result<Contents> {
-    let data_set = document.data_set()?;
+pub(super) fn open(document: Document, is_image: bool) -> Result<Contents> {
+    let (data_set, mut contents) = (document.data_set()?, Contents::of(&document.path, Vec::new()));
     let is_parallel = data_set.is("PImageData") || data_set.is("PRectilinearGrid");
-    let is_image = data_set.is("ImageData") || data_set.is("PImageData");
-    if !is_parallel && !is_image && !data_set.is("RectilinearGrid") {
-        return Err(not_a_grid(&data_set.name));
-    }
-    let (mut parts, mut seen) = (Vec::new(), HashSet::new());
-    for name in
-        data_set.all("Piece").filter_map(|piece| piece.get("Source")).filter(|name| is_parallel && seen.insert(*name))
-    {
-        let path = files::beside(&document.path, name)?;
-        parts.push(within(&path, || Document::read(&path))?);
-    }
-    let mut pieces = Vec::new();
-    for part in if is_parallel { &parts } else { std::slice::from_ref(&document) } {
+    let stated = is_parallel.then(|| Extent::parse("WholeExtent", data_set.require("WholeExtent")?)).transpose()?;
+    let triple = |name, missing| data_set.numbers(name, 3).map(|numbers| vector(&numbers.unwrap_or_default(), missing));
+    let image = Geometry::image(triple("Origin", 0.0)?, triple("Spacing", 1.0)?, data_set.numbers("Direction", 9)?);
+    let (parts, mut pieces) = (document.into_parts()?, Vec::new());
+    for part in &parts {
         pieces.extend(within(&part.path, || pieces_of(part))?);
     }
     // One file of a parallel set may state the extent of the whole set.
     let around = |a: Extent, b: Extent| Extent { first: a.first.min(b.first), last: a.last.max(b.last) };
-    let mut whole =
-        pieces.iter().map(|piece| piece.extent).reduce(around).ok_or("it has no piece with samples in it")?;
-    if is_parallel && let Some(stated) = Extent::parse("WholeExtent", data_set.require("WholeExtent")?)? {
-        whole = around(whole, stated);
-    }
+    let whole = pieces.iter().map(|piece| piece.extent).reduce(around).ok_or("it has no piece with samples in it")?;
+    let whole = stated.flatten().into_iter().fold(whole, around);
     whole.count(Centring::Points)?;
-    let geometry = if is_image {
-        let triple =
-            |name, missing| data_set.numbers(name, 3).map(|numbers| vector(&numbers.unwrap_or_default(), missing));
-        Geometry::image(triple("Origin", 0.0)?, triple("Spacing", 1.0)?, data_set.numbers("Direction", 9)?)
-    } else {
-        coordinates(whole, &pieces)?
-    };
-
-    let (mut contents, time) = (Contents::of(&document.path, Vec::new()), pieces[0].document.time());
-    for (section, centring) in [("PointData", Centring::Points), ("CellData", Centring::Cells)] {
-        let Some(listed) = pieces[0].element.child(section) else { continue };
-        let mut names: Vec<&str> = listed.children.iter().take(MOST_ARRAYS).map(name_of).collect();
-        names.sort_by_key(|&name| Some(name) != listed.get("Scalars"));
-        names.dedup();
-        for name in names {
-            let variable = join(whole, &pieces, section, name, centring).and_then(|mut variable| {
+    let (geometry, time) = (if is_image { image } else { coordinates(whole, &pieces)? }, pieces[0].document.time());
+    for centring in [Centring::Points, Centring::Cells] {
+        for name in array_names(pieces[0].element, centring) {
+            let variable = join(whole, &pieces, name, centring).and_then(|mut variable| {
                 geometry.place(&mut variable, whole, centring)?;
                 Ok(Variable { times: vec![time], ..variable })
             });
@@ -67,10 +41,6 @@ pub(super) fn open(document: Document) -> Result<Contents> {
         }
     }
     Ok(contents)
-}
-
-fn name_of(array: &Element) -> &str {
-    array.get("Name").unwrap_or_default()
 }
 
 fn pieces_of(document: &Document) -> Result<Vec<Piece<'_>>> {
@@ -86,22 +56,14 @@ fn pieces_of(document: &Document) -> Result<Vec<Piece<'_>>> {
 }
 
 /// The array called `name` of all pieces, as one variable.
-fn join(whole: Extent, pieces: &[Piece], section: &str, name: &str, centring: Centring) -> Result<Variable> {
+fn join(whole: Extent, pieces: &[Piece], name: &str, centring: Centring) -> Result<Variable> {
     // A piece that is flat where the whole is not has no cells.
     let has_samples = |piece: &&Piece| {
         centring == Centring::Points || piece.extent.first.cmpeq(piece.extent.last) == whole.first.cmpeq(whole.last)
     };
     let part = |Piece { document, element, extent }: &Piece| {
-        let mut found = element
-            .child(section)
-            .into_iter()
-            .flat_map(|arrays| &arrays.children)
-            .filter(|array| name_of(array) == name);
-        let array =
-            found.next().ok_or_else(|| format!("a piece in {} lacks it", quoted(&files::name_of(&document.path))))?;
-        if array.get("TimeStep").is_some() && found.next().is_some() {
-            refuse!("it has several steps in one file. Save a file for each, with a .pvd.");
-        }
+        let lacking = || format!("a piece in {} lacks it", quoted(&files::name_of(&document.path)));
+        let array = array_in(element, centring, name)?.ok_or_else(lacking)?;
         let variable = image::variable(&document.array(array, extent.count(centring)?)?, *extent, centring)?;
         Ok(((extent.first - whole.first).as_u64vec3(), variable))
     };
@@ -111,11 +73,9 @@ fn join(whole: Extent, pieces: &[Piece], section: &str, name: &str, centring: Ce
 fn coordinates(whole: Extent, pieces: &[Piece]) -> Result<Geometry> {
     let mut all = whole.dims(Centring::Points).to_array().map(|count| vec![f64::NAN; count as usize]);
     for Piece { document, element, extent } in pieces {
-        let arrays = element.child("Coordinates").map(|list| &list.children).filter(|arrays| arrays.len() == 3);
-        for (axis, array) in arrays.ok_or("a piece lacks its three arrays of Coordinates")?.iter().enumerate() {
-            let (count, start) = (extent.dims(Centring::Points)[axis], (extent.first - whole.first)[axis] as usize);
-            let numbers = within(&document.path, || document.array(array, count)?.numbers(count as usize))?;
-            all[axis][start..][..numbers.len()].copy_from_slice(&numbers);
+        let own = within(&document.path, || document.coordinates(element, extent.dims(Centring::Points)))?;
+        for (axis, numbers) in own.iter().enumerate() {
+            all[axis][(extent.first - whole.first)[axis] as usize..][..numbers.len()].copy_from_slice(numbers);
         }
     }
     Ok(Geometry::Coordinates(all))

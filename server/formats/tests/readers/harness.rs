@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use isostream_formats::Options;
 use isostream_store::SampleType;
-use isostream_store::input::{Description, Source};
+use isostream_store::input::{Description, Input, Source};
 use tempfile::TempDir;
 
 /// Names and contents. The first is the input, or its folder is if its name has one.
@@ -106,13 +106,20 @@ pub fn with_field(name: &str) -> Options {
 }
 
 /// The sources, and what was logged. All tests open through here, as `tracing` remembers a call that had no logger.
-pub fn open(paths: &[PathBuf], options: &Options) -> (Result<Sources, String>, String) {
+pub fn open_any(paths: &[PathBuf], options: &Options) -> (Result<Input, String>, String) {
     let (file, mut log) = (Arc::new(tempfile::tempfile().unwrap()), String::new());
     let logger = tracing_subscriber::fmt().with_writer(file.clone()).finish();
     let opened = tracing::subscriber::with_default(logger, || isostream_formats::open(paths, options));
 
     (&*file).rewind().and_then(|()| (&*file).read_to_string(&mut log)).unwrap();
     (opened.map_err(|error| error.to_string()), log)
+}
+
+/// The same for volumes.
+pub fn open(paths: &[PathBuf], options: &Options) -> (Result<Sources, String>, String) {
+    let (opened, log) = open_any(paths, options);
+    let volumes = |input| if let Input::Volumes(sources) = input { Ok(sources) } else { Err("it is a mesh".into()) };
+    (opened.and_then(volumes), log)
 }
 
 /// Reads two planes at a time, with so little memory that chunks go through a scratch file.

@@ -6,6 +6,7 @@ mod dicom;
 mod every_format;
 mod harness;
 mod medical;
+mod meshes;
 mod nrrd;
 mod tiff;
 mod vtk;

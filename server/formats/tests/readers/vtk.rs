@@ -148,7 +148,7 @@ fn pieces_are_joined_and_a_hole_among_them_is_refused() {
 }
 
 #[test]
-fn an_uneven_grid_is_refused_unless_it_is_resampled() {
+fn an_uneven_grid_is_a_mesh_unless_it_is_resampled() {
     let grid = |x: &str| {
         let coordinates = [x, "0 5", "9 8"].map(|text| array("", 1, text)).concat();
         let piece = format!(
@@ -158,7 +158,7 @@ fn an_uneven_grid_is_refused_unless_it_is_resampled() {
         file("a.vtr", document("RectilinearGrid", "0 2 0 1 0 1", &piece))
     };
     read(&grid("1 3 5")).unwrap().assert_placed([[2.0, 0.0, 0.0, 1.0], [0.0, 5.0, 0.0, 0.0], [0.0, 0.0, -1.0, 9.0]]);
-    assert_refused(read(&grid("1 3 9")), &["2 to 6 along x", "--resample"]);
+    assert_refused(read(&grid("1 3 9")), &["it is a mesh"]);
     let even = read_with(&grid("1 3 9"), &Options { resample: true, ..Options::default() }).unwrap();
     even.assert_placed([[2.0, 0.0, 0.0, 1.0], [0.0, 5.0, 0.0, 0.0], [0.0, 0.0, -1.0, 9.0]]);
     assert_eq!(even.values, [1.0, 3.0, 5.0, 7.0, 9.0].repeat(4));
@@ -188,14 +188,11 @@ fn listed_steps_come_in_the_order_of_time() {
 }
 
 #[test]
-fn meshes_are_refused_by_their_kind() {
-    for kind in ["UnstructuredGrid", "PUnstructuredGrid", "StructuredGrid", "PolyData"] {
-        assert_refused(read(&file("a", document(kind, "", ""))), &[kind, "Resample To Image"]);
+fn data_sets_without_cells_of_their_own_are_refused_by_their_kind() {
+    for kind in ["PolyData", "vtkMultiBlockDataSet"] {
+        assert_refused(read(&file("a", document(kind, "", ""))), &[kind, "Merge Blocks"]);
     }
-    assert_refused(
-        read(&file("a", replaced(&legacy("ASCII", b""), b"STRUCTURED_POINTS", b"UNSTRUCTURED_GRID"))),
-        &["UNSTRUCTURED_GRID"],
-    );
+    assert_refused(read(&file("a", replaced(&legacy("ASCII", b""), b"STRUCTURED_POINTS", b"POLYDATA"))), &["POLYDATA"]);
 }
 
 #[test]

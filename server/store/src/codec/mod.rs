@@ -2,6 +2,7 @@
 //!
 //! The decoders return `None` for any bytes that are not a whole encoding, and never panic.
 
+pub(crate) mod columns;
 pub mod planes;
 pub mod ranges;
 pub mod samples;

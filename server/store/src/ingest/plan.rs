@@ -1,43 +1,44 @@
 //! Deciding, from the headers alone, what a store will hold, and refusing inputs that do not fit together.
 
+use std::path::Path;
+
 use crate::error::grouped;
 use crate::input::Source;
 use crate::manifest::Manifest;
 use crate::{FieldSpec, StoreError, limits};
 
-/// The manifest for the fields `wanted` of `source`, or for all of its fields.
-pub(super) fn manifest_for(source: &dyn Source, wanted: &[String]) -> Result<Manifest, StoreError> {
-    let described = source.describe();
+/// The fields `wanted` among those that the input at `path` has, or all of them.
+pub(super) fn chosen(path: &Path, offered: &[FieldSpec], wanted: &[String]) -> Result<Vec<FieldSpec>, StoreError> {
     let mut fields: Vec<FieldSpec> = Vec::new();
     for name in wanted {
         if !fields.iter().any(|field| field.name == *name) {
-            fields.push(described.fields[field_number(source, name)?].clone());
+            fields.push(offered[field_number(path, offered, name)?].clone());
         }
     }
-    let fields = if wanted.is_empty() { described.fields.clone() } else { fields };
-    let manifest = Manifest::new(described.grid, described.space.clone(), described.unit.clone(), fields);
-    manifest.check().map_err(|cause| StoreError::input(&described.path, cause))?;
-    Ok(manifest)
+    Ok(if wanted.is_empty() { offered.into() } else { fields })
 }
 
-fn field_number(source: &dyn Source, name: &str) -> Result<usize, StoreError> {
-    let described = source.describe();
-    described.fields.iter().position(|field| field.name == name).ok_or_else(|| {
-        let names: Vec<_> = described.fields.iter().map(|field| &field.name).collect();
-        StoreError::input(&described.path, format!("it has no field {name:?}. Its fields are {names:?}."))
+fn field_number(path: &Path, offered: &[FieldSpec], name: &str) -> Result<usize, StoreError> {
+    offered.iter().position(|field| field.name == name).ok_or_else(|| {
+        let names: Vec<_> = offered.iter().map(|field| &field.name).collect();
+        StoreError::input(path, format!("it has no field {name:?}. Its fields are {names:?}."))
     })
 }
 
-/// Which field of `source` fills `field`. A lone field is the same field whatever it is called.
-fn counterpart(source: &dyn Source, manifest: &Manifest, field: &FieldSpec) -> Result<usize, StoreError> {
-    let is_lone = source.describe().fields.len() == 1 && manifest.fields.len() == 1;
-    if is_lone { Ok(0) } else { field_number(source, &field.name) }
+/// Which of the fields `offered` fills `field`. A lone field is the same field whatever it is called.
+pub(super) fn counterpart(
+    path: &Path,
+    offered: &[FieldSpec],
+    manifest: &Manifest,
+    field: &FieldSpec,
+) -> Result<usize, StoreError> {
+    if offered.len() == 1 && manifest.fields.len() == 1 { Ok(0) } else { field_number(path, offered, &field.name) }
 }
 
 /// Asks `source` for the types that the store has, where scaling or fill values have set them apart.
 pub(super) fn widen(source: &mut dyn Source, manifest: &Manifest) {
     for field in &manifest.fields {
-        if let Ok(number) = counterpart(source, manifest, field)
+        if let Ok(number) = counterpart(&source.describe().path, &source.describe().fields, manifest, field)
             && (field.is_converted() || source.describe().fields[number].is_converted())
         {
             source.widen(number, field.dtype);
@@ -52,7 +53,9 @@ pub(super) fn match_fields(source: &dyn Source, manifest: &Manifest) -> Result<V
         let cause = format!("it has {has}, but the other steps have {needs}. Put it in a store of its own.");
         Err(StoreError::input(&described.path, cause))
     };
-    let (grid, other) = (described.grid, manifest.grid);
+    let (grid, Some(other)) = (described.grid, manifest.grid) else {
+        return refuse("a regular grid".into(), "meshes".into());
+    };
     if grid.dims != other.dims {
         let size = |[x, y, z]: [u32; 3]| format!("{x}×{y}×{z} samples");
         return refuse(size(grid.dims), size(other.dims));
@@ -65,7 +68,7 @@ pub(super) fn match_fields(source: &dyn Source, manifest: &Manifest) -> Result<V
         return refuse(placement(grid.world_from_index), placement(other.world_from_index));
     }
     let number = |field: &FieldSpec| {
-        let number = counterpart(source, manifest, field)?;
+        let number = counterpart(&described.path, &described.fields, manifest, field)?;
         let dtype = described.fields[number].dtype;
         if dtype == field.dtype {
             Ok(number)
@@ -76,12 +79,11 @@ pub(super) fn match_fields(source: &dyn Source, manifest: &Manifest) -> Result<V
     manifest.fields.iter().map(number).collect()
 }
 
-/// How many steps `sources` hold, if a store with `existing` steps has room for them.
-pub(super) fn count_steps(sources: &[Box<dyn Source>], existing: usize) -> Result<usize, StoreError> {
-    let steps: usize = sources.iter().map(|source| source.describe().times.len()).sum();
+/// Refuses `steps` if a store with `existing` steps has no room for them.
+pub(super) fn check_steps(steps: usize, existing: usize) -> Result<(), StoreError> {
     if existing + steps > limits::STEPS {
         let (all, most) = (grouped((existing + steps) as u64), grouped(limits::STEPS as u64));
         return Err(StoreError::Request(format!("that makes {all} steps, but a store holds at most {most}")));
     }
-    Ok(steps)
+    Ok(())
 }

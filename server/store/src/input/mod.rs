@@ -2,6 +2,7 @@
 
 mod demo;
 mod generated;
+mod mesh;
 
 use std::path::{Path, PathBuf};
 
@@ -9,13 +10,36 @@ use isostream_protocol::Grid;
 
 pub use demo::{DEMO_EYE, DEMO_ISO, demo};
 pub use generated::Generated;
+pub use mesh::{GeneratedMesh, Mesh, MeshDescription, MeshSource, Values};
 
 use crate::{FieldSpec, SampleType, StoreError};
 
 /// The name of a field whose input gives it none.
 pub const UNNAMED_FIELD: &str = "value";
 
-/// What an input holds.
+/// The inputs of one store, in the order of their steps.
+pub enum Input {
+    Volumes(Vec<Box<dyn Source>>),
+    Meshes(Vec<Box<dyn MeshSource>>),
+}
+
+impl Input {
+    /// The fields of its first step.
+    pub fn fields(&self) -> &[FieldSpec] {
+        match self {
+            Self::Volumes(sources) => sources.first().map_or(&[], |first| &first.describe().fields),
+            Self::Meshes(sources) => sources.first().map_or(&[], |first| &first.describe().fields),
+        }
+    }
+}
+
+impl From<Vec<Box<dyn Source>>> for Input {
+    fn from(sources: Vec<Box<dyn Source>>) -> Self {
+        Self::Volumes(sources)
+    }
+}
+
+/// What a volume's input holds.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Description {
     pub path: PathBuf,

@@ -1,6 +1,5 @@
 //! One field at one step: an immutable file whose pages and bricks are decoded on demand into the cache.
 
-mod file;
 mod node;
 mod profile;
 mod reader;
@@ -12,13 +11,12 @@ use glam::UVec3;
 use isostream_protocol::Grid;
 use rayon::prelude::*;
 
-pub(crate) use file::FileWriter;
-use file::MappedFile;
 pub(crate) use node::{Node, PAGE_SIDE, Page};
 pub use profile::ErrorCode;
 pub(crate) use profile::{BINS, Profile};
 pub use reader::Reader;
 
+use crate::file::MappedFile;
 use crate::pyramid::{BrickId, CELLS, Pyramid, SAMPLES, flat, positions};
 use crate::steps::VolumeRecord;
 use crate::{Cache, Gauge, Key, SampleType, StoreError, Weigh, codec, with_key};
@@ -70,8 +68,7 @@ impl Volume {
         cache: &Cache,
     ) -> Result<Self, StoreError> {
         let (id, pyramid) = (record.id.0, Pyramid::new(grid.dims));
-        let pages = Page::count_below(&pyramid, pyramid.top() + 1);
-        let file = MappedFile::open(&folder.join(record.id.file_name()), id, record.bytes, pages)?;
+        let file = MappedFile::open(folder, record.id, record.bytes)?;
         Ok(Self { id, grid, pyramid, sample_type, range: record.range, file, key_step, cache: cache.clone() })
     }
 

@@ -1,4 +1,4 @@
-//! The outer layout of a volume file: a magic number, sealed blobs, a directory of pages, and a footer.
+//! The outer layout of a store's data files: a magic number, sealed blobs, a directory of pages, and a footer.
 
 use std::fs::File;
 use std::io::{BufWriter, ErrorKind, Write};
@@ -11,15 +11,17 @@ use memmap2::Mmap;
 use crate::StoreError;
 use crate::codec::{seal, unseal};
 use crate::error::grouped;
+use crate::steps::VolumeId;
 
 const MAGIC: &[u8; 8] = b"ISOVOL\r\n";
 /// A checksum, the volume's id, the directory's offset and the directory's checksum.
 const FOOTER_BYTES: usize = 4 + 8 + 8 + 4;
-/// More than the ranges of a brick of 64-bit noise take.
-const MOST_BLOB_BYTES: u64 = 1 << 20;
+/// More than the table of the largest mesh takes.
+const MOST_BLOB_BYTES: u64 = 1 << 28;
 
-/// Writes a volume file from front to back.
+/// Writes a file from front to back.
 pub(crate) struct FileWriter {
+    id: VolumeId,
     path: PathBuf,
     file: BufWriter<File>,
     offset: u64,
@@ -28,10 +30,19 @@ pub(crate) struct FileWriter {
 }
 
 impl FileWriter {
-    pub fn create(path: &Path) -> Result<Self, StoreError> {
+    /// Starts a file in `folder`, named by a new id.
+    pub fn create(folder: &Path) -> Result<Self, StoreError> {
+        let id =
+            VolumeId(getrandom::u64().map_err(|cause| StoreError::Request(format!("no random numbers: {cause}")))?);
+        let path = &folder.join(id.file_name());
         let file = File::create_new(path).map_err(StoreError::io("create", path))?;
-        let mut writer =
-            Self { path: path.into(), file: BufWriter::with_capacity(1 << 20, file), offset: 0, directory: Vec::new() };
+        let mut writer = Self {
+            id,
+            path: path.into(),
+            file: BufWriter::with_capacity(1 << 20, file),
+            offset: 0,
+            directory: Vec::new(),
+        };
         writer.write(MAGIC)?;
         Ok(writer)
     }
@@ -50,21 +61,21 @@ impl FileWriter {
         Ok(())
     }
 
-    /// Ends the file and waits until it is on disk. Returns its length.
-    pub fn finish(mut self, id: u64) -> Result<u64, StoreError> {
+    /// Ends the file and waits until it is on disk. Returns its id and length.
+    pub fn finish(mut self) -> Result<(VolumeId, u64), StoreError> {
         let mut directory = std::mem::take(&mut self.directory);
         directory.push(self.offset);
         let directory: &[u8] = bytemuck::cast_slice(&directory);
         let start = self.write(directory)?;
         let checksum = crc32fast::hash(directory).to_le_bytes();
-        self.write(&seal(&[&id.to_le_bytes()[..], &start.to_le_bytes(), &checksum].concat()))?;
+        self.write(&seal(&[&self.id.0.to_le_bytes()[..], &start.to_le_bytes(), &checksum].concat()))?;
         let synced = self.file.flush().and_then(|()| self.file.get_ref().sync_all());
         synced.map_err(StoreError::io("write", &self.path))?;
-        Ok(self.offset)
+        Ok((self.id, self.offset))
     }
 }
 
-/// A mapped volume file. Opening it reads its first and last bytes only.
+/// A mapped file. Opening it reads its first and last bytes only.
 pub(crate) struct MappedFile {
     path: PathBuf,
     map: Mmap,
@@ -74,7 +85,8 @@ pub(crate) struct MappedFile {
 }
 
 impl MappedFile {
-    pub fn open(path: &Path, id: u64, bytes: u64, pages: usize) -> Result<Self, StoreError> {
+    pub fn open(folder: &Path, id: VolumeId, bytes: u64) -> Result<Self, StoreError> {
+        let path = &folder.join(id.file_name());
         let file = File::open(path).map_err(StoreError::io("open", path))?;
         // SAFETY: a store's files are never changed once they have their name. In case one is, bytes are only ever
         // copied out of the map, after a check that the system can supply them, and each copy has a checksum.
@@ -91,12 +103,13 @@ impl MappedFile {
             Self { path: path.into(), map, directory: 0..0, directory_checksum: 0, bytes_read: AtomicU64::new(0) };
         let mismatch = || StoreError::damaged(path, "its footer does not match the manifest");
         let end = file.map.len().checked_sub(FOOTER_BYTES).ok_or_else(mismatch)?;
-        let (start, footer) = (end.checked_sub(8 * (pages + 1)).ok_or_else(mismatch)?, file.copy(end..file.map.len())?);
+        let footer = file.copy(end..file.map.len())?;
         let (place, checksum) = unseal(&footer).and_then(<[u8]>::split_last_chunk).ok_or_else(mismatch)?;
-        if file.copy(0..MAGIC.len())? != MAGIC || place != [id, start as u64].map(u64::to_le_bytes).as_flattened() {
+        let [own_id, start] = [0, 1].map(|word| u64::from_le_bytes(place.as_chunks().0[word]));
+        if file.copy(0..MAGIC.len())? != MAGIC || own_id != id.0 || start >= end as u64 {
             return Err(mismatch());
         }
-        (file.directory, file.directory_checksum) = (start..end, u32::from_le_bytes(*checksum));
+        (file.directory, file.directory_checksum) = (start as usize..end, u32::from_le_bytes(*checksum));
         Ok(file)
     }
 
@@ -142,8 +155,15 @@ impl MappedFile {
         Ok(blob)
     }
 
-    /// The payload of page `number`, which must be below the count given to [`Self::open`].
+    pub fn pages(&self) -> usize {
+        (self.directory.len() / 8).saturating_sub(1)
+    }
+
+    /// The payload of page `number`.
     pub fn page(&self, number: usize) -> Result<Vec<u8>, StoreError> {
+        if number >= self.pages() {
+            return Err(self.damaged(format!("it lacks page {number}")));
+        }
         let entries = self.copy(self.directory.start + 8 * number..self.directory.start + 8 * (number + 2))?;
         let [start, end] = [0, 1].map(|entry| u64::from_le_bytes(entries.as_chunks().0[entry]));
         self.blob(start, end.saturating_sub(start))

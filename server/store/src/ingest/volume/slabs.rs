@@ -11,9 +11,9 @@ use rayon::prelude::*;
 use super::brick::{DRAFT, Encoded, Encoder};
 use super::buffer::{Buffer, Workspace};
 use super::table::Table;
+use crate::file::FileWriter;
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, count, flat, positions};
-use crate::steps::{VolumeId, VolumeRecord};
-use crate::volume::FileWriter;
+use crate::steps::VolumeRecord;
 use crate::{BrickId, Key, StoreError};
 
 /// Fills a buffer with whole planes of little-endian samples, from the plane given on.
@@ -38,8 +38,7 @@ pub(super) fn build<K: Key>(
     let drafts = (1..=pyramid.top() + 1).map(|level| workspace.buffer(count(pyramid.bricks(level).with_z(1)) * DRAFT));
     let drafts = drafts.collect::<Result<_, _>>()?;
 
-    let id = VolumeId(getrandom::u64().map_err(|cause| StoreError::Request(format!("no random numbers: {cause}")))?);
-    let file = FileWriter::create(&folder.join(id.file_name()))?;
+    let file = FileWriter::create(folder)?;
     let mut builder = Builder { encoder, drafts, output: Output { table: Table::new(pyramid, &mut workspace)?, file } };
     let mut read_keys = |first: usize, keys: &mut [K]| {
         let length = keys.len().min((dims.z - first) * plane);
@@ -65,7 +64,7 @@ pub(super) fn build<K: Key>(
     table.nest_errors();
     table.write(&mut file)?;
     let range = table.range().map(|range| range.map(|key| encoder.sample_type.value(key)));
-    Ok(VolumeRecord { id, bytes: file.finish(id.0)?, range })
+    file.finish().map(|(id, bytes)| VolumeRecord { id, bytes, range })
 }
 
 /// How many groups of four bricks a thread encodes between two writes.

@@ -6,8 +6,9 @@ use rayon::prelude::*;
 
 use super::buffer::{Buffer, Workspace};
 use crate::codec::seal;
+use crate::file::FileWriter;
 use crate::pyramid::{count, flat, positions};
-use crate::volume::{FileWriter, Node, PAGE_SIDE, Page, Profile};
+use crate::volume::{Node, PAGE_SIDE, Page, Profile};
 use crate::{BrickId, Pyramid, StoreError};
 
 struct Level {

@@ -217,7 +217,7 @@ fn bilinear(plane: &[f32; PLANE]) -> [f32; PLANE] {
 mod tests {
     use super::*;
     use crate::codec;
-    use crate::ingest::coarsen::{coarsen_ranges, octant_ranges};
+    use crate::ingest::volume::coarsen::{coarsen_ranges, octant_ranges};
     use crate::pyramid::CELLS;
 
     fn code_at(iso: f64, sample: impl Fn(UVec3) -> u8) -> ErrorCode {

@@ -1,0 +1,111 @@
+//! From the pieces of an unstructured or curvilinear input to one mesh of linear cells, with fields on its points.
+
+mod cell_types;
+mod joining;
+
+use glam::{DVec3, U64Vec3};
+use isostream_store::input::{Mesh, MeshDescription, MeshSource, Values};
+use isostream_store::{SampleType, StoreError, grouped, limits};
+
+use crate::fault::{Result, within};
+use crate::fields::{self, Field};
+use crate::variable::{Centring, Contents, Remark, Variable};
+use crate::{Options, files};
+use joining::{Joined, Joiner};
+
+/// A part of a mesh with its own points. An input's arrays run through all of its pieces.
+pub(crate) struct Piece {
+    pub path: std::path::PathBuf,
+    pub points: u64,
+    pub cells: u64,
+    pub read: Box<dyn Fn() -> Result<PieceData> + Send + Sync>,
+}
+
+pub(crate) struct PieceData {
+    pub points: Vec<DVec3>,
+    pub cells: CellList,
+    /// VTK's `vtkGhostType` for each point and for each cell, or none.
+    pub ghosts: [Vec<u8>; 2],
+}
+
+/// Cells as a file has them, not yet checked.
+pub(crate) enum CellList {
+    /// Each has one of VTK's types, and the `nodes` up to its end. What is no number of a point is `u32::MAX`.
+    Listed { types: Vec<u8>, ends: Vec<u64>, nodes: Vec<u32> },
+    /// Between the points of a lattice of this size, x fastest.
+    Lattice(U64Vec3),
+}
+
+/// The chosen fields of one step.
+pub(crate) struct MeshFields {
+    description: MeshDescription,
+    pieces: Vec<Piece>,
+    variables: Vec<Variable>,
+    fields: Vec<Field>,
+    /// The files of a series would all say the same.
+    is_quiet: bool,
+}
+
+impl MeshFields {
+    /// Adds what the user should know to `remarks`.
+    pub fn new(contents: Contents, options: &Options, is_quiet: bool, remarks: &mut Vec<Remark>) -> Result<Self> {
+        if options.spacing.is_some() {
+            refuse!("it is a mesh, whose points state where they lie. Leave out --spacing.");
+        }
+        let total = |count: fn(&Piece) -> u64| contents.pieces.iter().map(count).fold(0, u64::saturating_add);
+        let (points, cells) = (total(|piece| piece.points), total(|piece| piece.cells));
+        if points.max(cells) > limits::MESH_ITEMS {
+            let [points, cells, most] = [points, cells, limits::MESH_ITEMS].map(grouped);
+            refuse!("it has {points} points and {cells} cells, but the limit is {most} of each");
+        } else if contents.variables.is_empty() && contents.unreadable.is_empty() {
+            refuse!("it has no array of numbers on its points or cells, so there is nothing to contour");
+        }
+        let fields = fields::choose(&contents, &options.fields, remarks)?;
+        let Contents { path, variables, pieces, listed_time, .. } = contents;
+        remarks.extend(fields.iter().flat_map(|field| variables[field.variable].remarks.clone()));
+        let spec = |field: &Field| {
+            let variable = &variables[field.variable];
+            fields::spec(field, variable, variable.on_mesh == Some(Centring::Cells))
+        };
+        let paths = pieces.iter().map(|piece| piece.path.as_path()).chain([path.as_path()]);
+        let description = MeshDescription {
+            stamp: files::stamp(paths).map(|stamp| stamp ^ listed_time.map_or(0, f64::to_bits)),
+            time: listed_time.or(variables[fields[0].variable].times[0]),
+            fields: fields.iter().map(spec).collect(),
+            points,
+            cells,
+            path,
+        };
+        Ok(Self { description, pieces, variables, fields, is_quiet })
+    }
+
+    fn join(&self) -> Result<(Mesh, Joined)> {
+        let on_cells = |field: &Field| self.variables[field.variable].on_mesh == Some(Centring::Cells);
+        let mut joiner = Joiner::new(self.pieces.len() > 1, self.fields.iter().any(on_cells));
+        self.pieces.iter().try_for_each(|piece| within(&piece.path, || joiner.add((piece.read)()?)))?;
+        Ok(joiner.finish())
+    }
+
+    fn values(&self, joined: &Joined, field: &Field) -> Result<Vec<f64>> {
+        let variable = &self.variables[field.variable];
+        let mut stored = vec![0.0; variable.grid.dims[0] as usize];
+        let mut values = fields::Values::open(variable, field.part, &Default::default())?;
+        values.read(0, 0, SampleType::F64, bytemuck::cast_slice_mut(&mut stored))?;
+        Ok(joined.at_points(stored, variable.on_mesh == Some(Centring::Cells)))
+    }
+}
+
+impl MeshSource for MeshFields {
+    fn describe(&self) -> &MeshDescription {
+        &self.description
+    }
+
+    fn read(&self) -> Result<(Mesh, Values<'_>), StoreError> {
+        let path = &self.description.path;
+        let (mesh, joined) = self.join().map_err(|fault| fault.naming(path))?;
+        if joined.skipped > 0 && !self.is_quiet {
+            Remark::Note(format!("{} of its cells are not 3-D, and are skipped", grouped(joined.skipped))).say(path);
+        }
+        Ok((mesh, Box::new(move |field| self.values(&joined, &self.fields[field]).map_err(|fault| fault.naming(path)))))
+    }
+}

@@ -1,0 +1,72 @@
+//! Legacy `.vtk` files of an unstructured grid, a structured one, or an uneven rectilinear one.
+
+use std::path::Path;
+
+use super::array::DataArray;
+use super::image::{self, Extent};
+use super::legacy_sections::Sections;
+use super::mesh::{self, GHOSTS};
+use crate::fault::Result;
+use crate::mesh::{CellList, Piece, PieceData};
+use crate::variable::{Centring, Contents};
+
+pub(super) fn open(path: &Path, sections: Sections) -> Result<Contents> {
+    let counts = match (sections.lattice()?, &sections.points, &sections.types) {
+        (Some(extent), ..) => [extent.count(Centring::Points)?, extent.count(Centring::Cells)?],
+        (None, Some(points), Some(types)) => [points.tuples, types.tuples],
+        _ => refuse!("it lacks its POINTS or its CELL_TYPES"),
+    };
+    let (mut contents, time) = (Contents::of(path, Vec::new()), sections.time());
+    for (centring, array) in sections.arrays() {
+        let variable = mesh::variable(vec![(array.clone(), counts[centring as usize])], centring, time);
+        image::add(&mut contents, &array.name, centring, variable);
+    }
+    let read = Box::new(move || read(&sections, counts[0]));
+    Ok(Contents { pieces: vec![Piece { path: path.into(), points: counts[0], cells: counts[1], read }], ..contents })
+}
+
+fn read(sections: &Sections, count: u64) -> Result<PieceData> {
+    let lattice: Option<Extent> = sections.lattice()?;
+    let points = match (&sections.points, lattice) {
+        (Some(points), _) if points.tuples == count => mesh::points(points)?,
+        (None, Some(extent)) => mesh::lattice_points(&sections.coordinates(extent)?),
+        _ => refuse!("its POINTS do not match its DIMENSIONS"),
+    };
+    let cells = match (lattice, &sections.cells[..], &sections.types) {
+        (Some(extent), ..) => CellList::Lattice(extent.dims(Centring::Points)),
+        (None, arrays, Some(types)) => listed(arrays, types.collect(|number| mesh::node(number).min(255) as u8)?)?,
+        _ => refuse!("it lacks its CELL_TYPES"),
+    };
+    let ghosts = |wanted: Centring| {
+        let found = sections.arrays().find(|(centring, array)| *centring == wanted && array.name == GHOSTS);
+        found.map_or(Ok(Vec::new()), |(_, array)| array.collect(|bits| bits as u8))
+    };
+    Ok(PieceData { points, cells, ghosts: [ghosts(Centring::Points)?, ghosts(Centring::Cells)?] })
+}
+
+/// From version 5 on, `arrays` are offsets and nodes. Before, one array has each cell's count of nodes before those.
+fn listed(arrays: &[DataArray], types: Vec<u8>) -> Result<CellList> {
+    let (ends, nodes) = match arrays {
+        [offsets, nodes] => {
+            (offsets.collect(|end| end as u64)?.into_iter().skip(1).collect(), nodes.collect(mesh::node)?)
+        }
+        [counted] => {
+            let (mut numbers, mut ends, mut at, mut kept) = (counted.collect(mesh::node)?, Vec::new(), 0, 0);
+            while let Some(&count) = numbers.get(at) {
+                let (cell, count) = (ends.len(), count as usize);
+                if count >= numbers.len() - at {
+                    refuse!("cell {cell} has {count} nodes, which run past the end of its CELLS");
+                }
+                numbers.copy_within(at + 1..=at + count, kept);
+                (at, kept) = (at + 1 + count, kept + count);
+                ends.push(kept as u64);
+            }
+            (ends, numbers)
+        }
+        _ => refuse!("it lacks its CELLS"),
+    };
+    if ends.len() != types.len() {
+        refuse!("its CELLS list {} cells, but its CELL_TYPES {}", ends.len(), types.len());
+    }
+    Ok(CellList::Listed { types, ends, nodes })
+}

@@ -1,0 +1,173 @@
+//! The store that steps go to: the real one, or a new one in the staging folder that gets its name when it is whole.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::Path;
+use std::sync::PoisonError;
+
+use super::staging::{Staging, sync_folder};
+use super::{Existing, Options, Outcome, plan};
+use crate::manifest::{self, Manifest};
+use crate::steps::{self, StepRecord};
+use crate::store::VOLUMES;
+use crate::{Cache, Store, StoreError, parent_of};
+
+pub(super) struct Destination<'a> {
+    pub store: Store,
+    pub cache: Cache,
+    path: &'a Path,
+    existing: Existing,
+    staging: Staging,
+    outcome: Outcome,
+}
+
+impl<'a> Destination<'a> {
+    /// Makes ready for `steps` steps from the input `first`. A new store gets `manifest`.
+    pub fn new(
+        path: &'a Path,
+        options: &Options,
+        (first, steps): (&Path, usize),
+        manifest: impl FnOnce() -> Result<Manifest, StoreError>,
+    ) -> Result<Self, StoreError> {
+        let (exists, existing) = (path.symlink_metadata().is_ok(), options.existing);
+        match existing {
+            Existing::Refuse if exists => return Err(StoreError::Exists(path.into())),
+            Existing::Replace if exists && !Store::is_at(path) => {
+                return Err(StoreError::input(path, "it is not a store, so it is not replaced. Choose another name."));
+            }
+            _ => {}
+        }
+        let (cache, in_place) = (Cache::new(options.memory() / 8), exists && existing == Existing::Append);
+        let opened = in_place.then(|| Store::open(path, &cache)).transpose()?;
+        let manifest = opened.as_ref().map_or_else(manifest, |store| Ok(store.manifest.clone()))?;
+        manifest.check().map_err(|cause| StoreError::input(first, cause))?;
+        if let Some(name) = options.fields.iter().find(|&name| manifest.fields.iter().all(|field| field.name != *name))
+        {
+            return Err(StoreError::input(path, format!("it has no field {name:?}, and appending adds only steps")));
+        }
+        plan::check_steps(steps, opened.as_ref().map_or(0, Store::steps))?;
+        let staging = Staging::new(path, in_place)?;
+        let store = opened.map_or_else(|| create(&staging.path().join("store"), manifest, &cache), Ok)?;
+        Ok(Self { store, cache, path, existing, staging, outcome: Outcome::default() })
+    }
+
+    /// Where a step's files are written.
+    pub fn folder(&self) -> &Path {
+        self.staging.path()
+    }
+
+    /// The steps added or skipped so far.
+    pub fn steps_done(&self) -> usize {
+        self.outcome.added_steps + self.outcome.skipped_steps
+    }
+
+    /// The record to fill for step number `step` of the input at `path`, or `None` if appending skips it.
+    pub fn begin_step(
+        &mut self,
+        path: &Path,
+        stamp: Option<u64>,
+        step: usize,
+        time: Option<f64>,
+    ) -> Result<Option<StepRecord>, StoreError> {
+        let source = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let stamp = stamp.map(|stamp| format!("{stamp:016x}-{step}"));
+        self.store.refresh()?;
+        let is_known = stamp.as_ref().is_some_and(|stamp| self.store.log().stamps.contains(stamp));
+        let is_skipped = is_known && self.existing == Existing::Append;
+        self.outcome.skipped_steps += usize::from(is_skipped);
+        Ok((!is_skipped).then(|| StepRecord { source, stamp, time, ..StepRecord::default() }))
+    }
+
+    /// Adds a step whose files are in [`Self::folder`].
+    ///
+    /// Appending publishes a new store with its first step. If another process was first, the step joins its store,
+    /// provided that `fits` its manifest.
+    pub fn add(
+        &mut self,
+        record: StepRecord,
+        fits: impl FnOnce(&Manifest) -> Result<bool, StoreError>,
+    ) -> Result<(), StoreError> {
+        let is_appending = self.existing == Existing::Append;
+        let added = commit(&self.store, self.staging.path(), record, is_appending)?;
+        *(if added { &mut self.outcome.added_steps } else { &mut self.outcome.skipped_steps }) += 1;
+        if !is_appending || self.store.path() == self.path {
+            return Ok(());
+        }
+        let lost_the_race = match self.publish() {
+            Err(StoreError::Exists(_)) => true,
+            other => other.map(|()| false)?,
+        };
+        let staged = std::mem::replace(&mut self.store, Store::open(self.path, &self.cache)?);
+        if lost_the_race {
+            if !fits(&self.store.manifest)? {
+                return Err(StoreError::input(self.path, "another process has just created it with other fields"));
+            }
+            let record = StepRecord::clone(&staged.log().steps[0]);
+            commit(&self.store, &staged.path().join(VOLUMES), record, true)?;
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Outcome, StoreError> {
+        if self.store.path() != self.path {
+            self.publish()?;
+        }
+        Ok(self.outcome)
+    }
+
+    /// Gives the staged store its name.
+    fn publish(&self) -> Result<(), StoreError> {
+        let (path, existing) = (self.path, self.existing);
+        // The old store waits under a name that no sweep removes, so a kill between the renames loses nothing.
+        let aside = path.with_added_extension(format!("replaced-{}", std::process::id()));
+        let replacing = existing == Existing::Replace && Store::is_at(path);
+        if replacing {
+            fs::rename(path, &aside).map_err(StoreError::io("replace", path))?;
+        }
+        if let Err(cause) = fs::rename(self.store.path(), path) {
+            if replacing {
+                fs::rename(&aside, path).map_err(StoreError::io("restore the old store from", &aside))?;
+            }
+            return Err(if path.exists() && !replacing {
+                StoreError::Exists(path.into())
+            } else {
+                StoreError::io("create", path)(cause)
+            });
+        }
+        sync_folder(parent_of(path))?;
+        if replacing {
+            fs::remove_dir_all(&aside).map_err(StoreError::io("remove the old store", &aside))?;
+        }
+        Ok(())
+    }
+}
+
+/// Makes a store with no steps.
+fn create(path: &Path, manifest: Manifest, cache: &Cache) -> Result<Store, StoreError> {
+    let write = |name: &str, bytes: &[u8]| {
+        File::create_new(path.join(name)).and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()))
+    };
+    fs::create_dir_all(path.join(VOLUMES))
+        .and_then(|()| write(manifest::FILE_NAME, &manifest::to_line(&manifest)))
+        .and_then(|()| write(steps::FILE_NAME, &[]))
+        .map_err(StoreError::io("write", path))?;
+    sync_folder(path)?;
+    Ok(Store::with_manifest(path, manifest, cache))
+}
+
+/// Moves a step's files from `folder` into `store` and logs it. With `once`, a known step is dropped.
+fn commit(store: &Store, folder: &Path, record: StepRecord, once: bool) -> Result<bool, StoreError> {
+    let (volumes, mut added) = (store.path().join(VOLUMES), false);
+    store.log.write().unwrap_or_else(PoisonError::into_inner).append(|log| {
+        added = !(once && record.stamp.as_ref().is_some_and(|stamp| log.stamps.contains(stamp)));
+        let mesh = record.mesh.iter().map(|mesh| mesh.id).filter(|id| !log.meshes.contains_key(id));
+        for name in record.volumes.iter().map(|volume| volume.id).chain(mesh).map(|id| id.file_name()) {
+            let staged = folder.join(&name);
+            let moved = if added { fs::rename(&staged, volumes.join(name)) } else { fs::remove_file(&staged) };
+            moved.map_err(StoreError::io("move", &staged))?;
+        }
+        sync_folder(&volumes)?;
+        Ok(added.then_some(record))
+    })?;
+    Ok(added)
+}

@@ -1,0 +1,94 @@
+//! The steps of a volume, each field in one pass over its samples.
+
+mod brick;
+mod buffer;
+mod coarsen;
+mod measure;
+mod slabs;
+mod table;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use brick::Encoder;
+
+use super::destination::Destination;
+use super::{Options, Outcome, plan};
+use crate::input::Source;
+use crate::manifest::Manifest;
+use crate::steps::StepRecord;
+use crate::{Progress, Pyramid, Store, StoreError, with_key};
+
+/// One step in this many is a key step. Each of the others is predicted from one, so any costs two decodes.
+const KEY_INTERVAL: usize = 8;
+
+/// Progress is in bytes of samples.
+pub(super) fn ingest(
+    mut sources: Vec<Box<dyn Source>>,
+    path: &Path,
+    options: &Options,
+    progress: Progress,
+) -> Result<Outcome, StoreError> {
+    let (first, steps) = (sources[0].describe(), sources.iter().map(|source| source.describe().times.len()).sum());
+    let mut destination = Destination::new(path, options, (&first.path, steps), || {
+        let fields = plan::chosen(&first.path, &first.fields, &options.fields)?;
+        Ok(Manifest::new(Some(first.grid), first.space.clone(), first.unit.clone(), fields))
+    })?;
+    let (store, memory) = (&destination.store, options.memory());
+    sources.iter_mut().for_each(|source| plan::widen(&mut **source, &store.manifest));
+    let fields = sources.iter().map(|source| plan::match_fields(&**source, &store.manifest));
+    let fields = fields.collect::<Result<Vec<_>, _>>()?;
+
+    let sample_bytes: usize = store.fields().iter().map(|field| field.dtype.bytes()).sum();
+    let step_bytes = store.grid().dims.iter().fold(sample_bytes as u64, |bytes, &side| bytes * u64::from(side));
+    // Decoders take and free many buffers, which the allocator holds on to for a while.
+    let spare = memory - destination.cache.capacity() - (memory / 4).min(32 << 20);
+    for (mut source, fields) in sources.into_iter().zip(fields) {
+        let memory = spare.saturating_sub(source.allow(memory / 8, destination.folder()));
+        for step in 0..source.describe().times.len() {
+            let (described, before) = (source.describe(), step_bytes.saturating_mul(destination.steps_done() as u64));
+            let record = destination.begin_step(&described.path, described.stamp, step, described.times[step])?;
+            let Some(mut record) = record else { continue };
+            let mut done = before;
+            let mut read = |field: usize, first_plane: usize, bytes: &mut [u8]| {
+                source.read(step, fields[field], first_plane, bytes)?;
+                done = done.saturating_add(bytes.len() as u64);
+                progress(done, step_bytes.saturating_mul(steps as u64));
+                Ok(())
+            };
+            write_step(&destination, &mut read, memory, &mut record)?;
+            destination.add(record, |manifest| Ok(plan::match_fields(&*source, manifest)? == fields))?;
+        }
+    }
+    destination.finish()
+}
+
+/// Fills a buffer with whole planes of a field, from the plane given on.
+type ReadField<'a> = &'a mut (dyn FnMut(usize, usize, &mut [u8]) -> Result<(), StoreError> + Send);
+
+fn write_step(
+    destination: &Destination,
+    read: ReadField,
+    memory: u64,
+    record: &mut StepRecord,
+) -> Result<(), StoreError> {
+    let (store, folder) = (&destination.store, destination.folder());
+    let (key_step, grid) = (key_step(store), store.grid());
+    let shape = (grid.spacing() / grid.spacing().max_element()).as_vec3().max(glam::Vec3::splat(1e-6));
+    for (field, spec) in store.fields().iter().enumerate() {
+        let key_step = key_step.as_ref().map(|key_step| store.volume_of(key_step, field)).transpose()?;
+        let pyramid = Pyramid::new(grid.dims);
+        let encoder = Encoder { pyramid, sample_type: spec.dtype, shape, key_step: key_step.as_deref() };
+        let mut read = |first_plane: usize, bytes: &mut [u8]| read(field, first_plane, bytes);
+        record.volumes.push(with_key!(spec.dtype, K => slabs::build::<K>(encoder, &mut read, folder, memory))?);
+    }
+    record.key_step = key_step.map(|key_step| key_step.volumes[0].id);
+    Ok(())
+}
+
+/// The step to predict the next one from, unless the next one should be a key step.
+fn key_step(store: &Store) -> Option<Arc<StepRecord>> {
+    let log = store.log();
+    let (key_step, dependants) = log.key_steps.get(&log.newest_key_step?)?;
+    (dependants + 1 < KEY_INTERVAL).then(|| key_step.clone())
+}

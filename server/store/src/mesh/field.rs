@@ -1,0 +1,131 @@
+//! The file of one field of a mesh at one step: a head, the values of each block, and any blocks of pairs.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use bytemuck::{Pod, Zeroable};
+use isostream_protocol::Histogram;
+
+use super::{Geometry, PairBlock, Span, decoded, records};
+use crate::codec::columns;
+use crate::file::MappedFile;
+use crate::histogram::BINS;
+use crate::steps::VolumeRecord;
+use crate::{StoreError, Weigh};
+
+/// The histogram is the page before it.
+const FIRST_BLOCK_PAGE: usize = 2;
+
+/// The start of the first page. The span of each block follows, and then that of each block of pairs.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct FieldHead {
+    /// 32 if every value is exact as an `f32`, and otherwise 64.
+    pub bits: u64,
+}
+
+/// A field at the points of one block.
+#[derive(Debug, Default)]
+pub struct BlockValues {
+    pub values: Vec<f64>,
+    /// The direction in which the field falls, with a length of 127, or zero.
+    pub normals: Vec<[i8; 3]>,
+}
+
+impl Weigh for BlockValues {
+    fn bytes(&self) -> usize {
+        size_of_val(&*self.values) + size_of_val(&*self.normals)
+    }
+}
+
+impl BlockValues {
+    pub(crate) fn write(&self, page: &mut columns::Writer) {
+        page.floats(self.values.iter().copied());
+        page.directions(self.normals.iter().copied());
+    }
+
+    pub(super) fn read(page: &mut columns::Reader, points: usize) -> Option<Self> {
+        let (values, normals) = (page.floats()?, page.directions()?);
+        ([values.len(), normals.len()] == [points; 2]).then_some(Self { values, normals })
+    }
+}
+
+/// An open field.
+pub struct MeshField {
+    record: VolumeRecord,
+    geometry: Arc<Geometry>,
+    head: FieldHead,
+    spans: Vec<Span>,
+    file: MappedFile,
+}
+
+impl MeshField {
+    pub(crate) fn open(folder: &Path, record: &VolumeRecord, geometry: Arc<Geometry>) -> Result<Self, StoreError> {
+        let file = MappedFile::open(folder, record.id, record.bytes)?;
+        let (head, spans) = decoded(&file, 0, |bytes| {
+            let (head, spans) = bytes.split_at_checked(size_of::<FieldHead>())?;
+            Some((bytemuck::pod_read_unaligned(head), records(spans).filter(|s| s.len() >= geometry.blocks().len())?))
+        })?;
+        Ok(Self { record: record.clone(), geometry, head, spans, file })
+    }
+
+    /// A random number that tells it from every other file.
+    pub fn id(&self) -> u64 {
+        self.record.id.0
+    }
+
+    pub fn geometry(&self) -> &Arc<Geometry> {
+        &self.geometry
+    }
+
+    /// Its lowest and highest finite value, if it has any.
+    pub fn range(&self) -> Option<[f64; 2]> {
+        self.record.range
+    }
+
+    /// Whether every value is exact as an `f32`.
+    pub fn is_single(&self) -> bool {
+        self.head.bits == 32
+    }
+
+    /// The span of the cells of each block.
+    pub fn spans(&self) -> &[Span] {
+        &self.spans[..self.geometry.blocks().len()]
+    }
+
+    /// The span of each block of pairs. It has none if its mesh stays as it is.
+    pub fn pair_spans(&self) -> &[Span] {
+        &self.spans[self.geometry.blocks().len()..]
+    }
+
+    /// The values of one of the geometry's blocks.
+    pub fn values(&self, block: usize) -> Result<Arc<BlockValues>, StoreError> {
+        let points = self.geometry.blocks()[block].points as usize;
+        self.cached(block, |bytes| BlockValues::read(&mut columns::Reader(bytes), points))
+    }
+
+    /// One of the blocks of [`Self::pair_spans`].
+    pub fn pairs(&self, number: usize) -> Result<Arc<PairBlock>, StoreError> {
+        self.cached(self.spans().len() + number, |bytes| PairBlock::decode(bytes, self.geometry.blocks()))
+    }
+
+    fn cached<T: Weigh>(&self, number: usize, decode: impl FnOnce(&[u8]) -> Option<T>) -> Result<Arc<T>, StoreError> {
+        let load = || decoded(&self.file, FIRST_BLOCK_PAGE + number, decode);
+        self.geometry.cache().get_or_load([self.id(), number as u64, 0], load)
+    }
+
+    /// Over its points.
+    pub(crate) fn histogram(&self) -> Result<Option<Histogram>, StoreError> {
+        let counts = decoded(&self.file, 1, |bytes| records(bytes).filter(|counts| counts.len() == BINS))?;
+        Ok(self.range().map(|range| Histogram { range, counts }))
+    }
+
+    /// The size of its file, and the bytes read from that since it was opened.
+    pub fn bytes(&self) -> [u64; 2] {
+        [self.record.bytes, self.file.bytes_read()]
+    }
+
+    pub(crate) fn verify(&self) -> Result<(), StoreError> {
+        super::verify(&self.file)
+    }
+}
