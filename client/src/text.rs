@@ -1,5 +1,7 @@
 //! Numbers as people read them.
 
+use isostream_protocol::{Dataset, Kind};
+
 /// `value` to about a ten-thousandth of `span`.
 pub(crate) fn significant(value: f64, span: f64) -> String {
     let span = if span > 0.0 { span } else { value.abs() };
@@ -27,6 +29,11 @@ pub(crate) fn count(count: u64) -> String {
         10_000..1_000_000 => format!("{} k", count / 1000),
         _ => format!("{:.2} M", count as f64 / 1e6),
     }
+}
+
+/// The size of a volume. A mesh's may change with each step.
+pub(crate) fn shape(dataset: &Dataset) -> String {
+    if dataset.kind == Kind::Mesh { "Mesh".into() } else { dataset.grid.dims.map(|side| side.to_string()).join(" × ") }
 }
 
 /// A size in decimal units.

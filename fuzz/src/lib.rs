@@ -10,8 +10,9 @@ use std::fs;
 use std::path::Path;
 
 pub use edits::edit;
+use isostream_store::input::{Input, Source};
 pub use libfuzzer_sys::{Corpus, fuzz_target};
-pub use viewing::{extract, frozen};
+pub use viewing::{extract, extract_mesh, frozen, sound_view, with_edited_store};
 
 const SEPARATOR: &[u8] = b"\n@@ ";
 const MOST_FILES: usize = 64;
@@ -35,9 +36,28 @@ pub fn read_bundle(bundle: &[u8], marks: &[&[u8]]) -> Corpus {
         return Corpus::Reject;
     };
     let options = isostream_formats::Options { resample: bundle.len().is_multiple_of(2), ..Default::default() };
+    match isostream_formats::open(&[folder.path().join(first)], &options) {
+        Ok(Input::Volumes(sources)) => read_volumes(sources, folder.path()),
+        Ok(Input::Meshes(mut sources)) => {
+            sources.truncate(3);
+            let options = isostream_store::ingest::Options { memory: Some(MOST_BYTES as u64), ..Default::default() };
+            isostream_store::ingest::ingest(
+                Input::Meshes(sources),
+                &folder.path().join(".store"),
+                &options,
+                &|_, _| {},
+            )
+            .ok();
+        }
+        Err(_) => {}
+    }
+    Corpus::Keep
+}
+
+fn read_volumes(sources: Vec<Box<dyn Source>>, folder: &Path) {
     let mut bytes_left = MOST_BYTES;
-    for mut source in isostream_formats::open(&[folder.path().join(first)], &options).unwrap_or_default() {
-        source.allow(1 << 20, folder.path());
+    for mut source in sources {
+        source.allow(1 << 20, folder);
         let described = source.describe().clone();
         let [x, y, z] = described.grid.dims.map(|side| side as usize);
         for step in 0..described.times.len().min(3) {
@@ -45,14 +65,13 @@ pub fn read_bundle(bundle: &[u8], marks: &[&[u8]]) -> Corpus {
                 for first in (0..z.min(64)).step_by(3) {
                     let length = x * y * (z - first).min(3) * spec.dtype.bytes();
                     if length > bytes_left || source.read(step, field, first, &mut vec![0; length]).is_err() {
-                        return Corpus::Keep;
+                        return;
                     }
                     bytes_left -= length;
                 }
             }
         }
     }
-    Corpus::Keep
 }
 
 /// Writes the files into `folder`, and returns the name to open.

@@ -1,4 +1,4 @@
-//! A server's messages, and the chunks and tiles inside their compressed streams.
+//! A server's messages, and the geometry inside their compressed streams.
 #![no_main]
 
 use std::cell::RefCell;
@@ -39,29 +39,29 @@ fn counted(length: usize) -> Vec<u8> {
     }
 }
 
-static SOUND: LazyLock<[Vec<Vec<u8>>; 2]> = LazyLock::new(|| {
+static SOUND: LazyLock<[Vec<Vec<u8>>; 4]> = LazyLock::new(|| {
     let tiles = DecodedTiles { tiles: vec![Tile::default()], values: (0..TILE_VALUES).map(|at| at as f32).collect() };
     let tiles = ServerMessage::Batch { id: 1, payload: Payload::Tiles(TileBatch::encode(&tiles, 0.0)) };
-    [opened(&std::fs::read(frozen("batch-v1.bin")).unwrap()), opened(&tiles.encode())]
+    let read = |kind: &str| std::fs::read(frozen(&format!("{kind}-v1.bin"))).unwrap();
+    [read("batch"), read("patches"), read("outline"), tiles.encode()].map(|message| opened(&message))
 });
 
 fn take(message: &[u8]) {
     thread_local!(static TRIANGULATOR: RefCell<Triangulator> = RefCell::default());
-    match ServerMessage::decode(message) {
-        Ok(ServerMessage::Batch { payload: Payload::Chunks(batch), .. }) => {
-            if let Ok(decoded) = TRIANGULATOR.with_borrow_mut(|triangulator| batch.decode(triangulator)) {
-                let mesh = decoded.mesh;
-                assert!(mesh.triangles.iter().flatten().all(|&vertex| usize::from(vertex) < mesh.vertices.len()));
-            }
-        }
-        Ok(ServerMessage::Batch { payload: Payload::Tiles(batch), .. }) => drop(batch.decode()),
-        _ => {}
-    }
+    let Ok(ServerMessage::Batch { payload, .. }) = ServerMessage::decode(message) else { return };
+    let decoded = match payload {
+        Payload::Chunks(batch) => TRIANGULATOR.with_borrow_mut(|triangulator| batch.decode(triangulator)),
+        Payload::Patches(batch) => batch.decode(),
+        Payload::Tiles(batch) => return drop(batch.decode()),
+        Payload::Outline(outline) => return drop(outline.decode()),
+    };
+    let mesh = decoded.unwrap_or_default().mesh;
+    assert!(mesh.triangles.iter().flatten().all(|&vertex| usize::from(vertex) < mesh.vertices.len()));
 }
 
 fuzz_target!(|input: &[u8]| {
     take(input);
-    let mut parts = SOUND[input.len() % 2].clone();
+    let mut parts = SOUND[input.len() % 4].clone();
     edit(&mut parts, input);
     take(&closed(&parts));
 });

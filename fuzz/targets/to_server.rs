@@ -4,38 +4,28 @@
 use std::sync::{Arc, LazyLock};
 
 use isostream_extract::{Layer, Request, Slice, Surface};
-use isostream_fuzz::{edit, extract, frozen, fuzz_target};
-use isostream_protocol::{self as wire, Camera, ClientMessage, Isosurface, Message, Plane, View};
+use isostream_fuzz::{edit, extract, extract_mesh, frozen, fuzz_target, sound_view};
+use isostream_protocol::{ClientMessage, Isosurface, Message, View};
 use isostream_store::{Cache, Store, Volume};
 
 static VOLUME: LazyLock<Arc<Volume>> =
     LazyLock::new(|| Store::open(&frozen("store-v1.isostore"), &Cache::new(32 << 20)).unwrap().volume(0, 0).unwrap());
 
-fn sound() -> ClientMessage {
-    let plane = Plane { origin: VOLUME.grid().centre().into(), normal: [1.0, 0.5, 0.2] };
-    let view = View {
-        dataset: "d".into(),
-        step: 0,
-        surfaces: vec![Isosurface { field: "f".into(), iso: Some(0.5), is_opaque: true, colour_by: Some("f".into()) }],
-        slice: Some(wire::Slice { field: "f".into(), plane }),
-        clip: Some(plane),
-        camera: Camera::fitting(VOLUME.grid(), 30.0, [64, 48]),
-        error_px: 1.0,
-        method: Default::default(),
-        backdrop: Default::default(),
-        budget: Default::default(),
-        coarse_first: true,
-    };
-    ClientMessage::View { sequence: 1, view: Box::new(view) }
-}
+static MESH: LazyLock<Store> =
+    LazyLock::new(|| Store::open(&frozen("mesh-v1.isostore"), &Cache::new(32 << 20)).unwrap());
 
 fuzz_target!(|input: &[u8]| {
     ClientMessage::decode(input).ok();
-    let mut message = [sound().encode()];
+    // A volume's view takes far longer.
+    let is_mesh = input.len() % 4 != 0;
+    let grid = if is_mesh { MESH.grid() } else { *VOLUME.grid() };
+    let mut message = [ClientMessage::View { sequence: 1, view: Box::new(sound_view(&grid)) }.encode()];
     edit(&mut message, input);
     let Ok(ClientMessage::View { view, .. }) = ClientMessage::decode(&message[0]) else { return };
     if view.check().is_err() {
         return;
+    } else if is_mesh {
+        return extract_mesh(grid, MESH.mesh_field(0, input.len() % 3).unwrap(), *view);
     }
     let layer = |surface: &Isosurface| Layer {
         surface: Surface::new(VOLUME.clone(), surface.iso.unwrap_or(0.5)),
@@ -43,8 +33,7 @@ fuzz_target!(|input: &[u8]| {
         is_opaque: surface.is_opaque,
     };
     let View { clip, camera, error_px, method, backdrop, budget, .. } = *view;
-    let (grid, layers, primitives) =
-        (*VOLUME.grid(), view.surfaces.iter().map(layer).collect(), budget.affordable_primitives());
+    let (layers, primitives) = (view.surfaces.iter().map(layer).collect(), budget.affordable_primitives());
     let slice = view.slice.map(|slice| Slice::new(VOLUME.clone(), &slice.plane));
     extract(&Request { grid, layers, slice, clip, camera, error_px, method, backdrop, primitives });
 });

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import table
 
-from . import arrays, dicom, medical, memory, microscopy, visualization
+from . import arrays, dicom, medical, memory, meshes, microscopy, visualization
 from .case import Case, Names
 
 # Each with the fuzz target that its files seed.
@@ -45,11 +45,13 @@ def compare(scratch: Path, only: list[str]) -> bool:
 
 def write_seeds(scratch: Path, corpus: Path) -> None:
     """Writes each case as a bundle, which fuzz/src/lib.rs describes."""
-    for tool, (cases, target) in TOOLS.items():
+    paths = [(tool, target, [c.path for c in cases(Names(scratch / tool))]) for tool, (cases, target) in TOOLS.items()]
+    paths.append(("meshes", "vtk_mesh", [case[0] for case in meshes.cases(Names(scratch / "meshes"), 2)]))
+    for tool, target, firsts in paths:
         (corpus / target).mkdir(parents=True, exist_ok=True)
-        for case in cases(Names(scratch / tool)):
-            folder = scratch / tool / case.path.relative_to(scratch / tool).parts[0]
-            files = sorted((file for file in folder.rglob("*") if file.is_file()), key=lambda file: file != case.path)
+        for first in firsts:
+            folder = scratch / tool / first.relative_to(scratch / tool).parts[0]
+            files = sorted((file for file in folder.rglob("*") if file.is_file()), key=lambda file: file != first)
             parts = [f"\n@@ {file.relative_to(folder)}\n".encode() + file.read_bytes() for file in files]
             (corpus / target / f"{tool}-{folder.name}").write_bytes(b"".join(parts))
 
@@ -62,12 +64,15 @@ def main() -> bool:
     comparing.add_argument("--only", action="append", default=[], choices=TOOLS, help="check just this writer")
     measuring = commands.add_parser("memory", help="Each container at four times --memory")
     measuring.add_argument("--only", action="append", default=[], help="check just the inputs with this in their name")
+    commands.add_parser("meshes", help="Areas of surfaces against VTK, over its cells and kinds of file")
     commands.add_parser("seeds", help="Write the compared files as a corpus to fuzz").add_argument("corpus", type=Path)
     arguments = top.parse_args()
     with tempfile.TemporaryDirectory(prefix="isostream-readers-") as name:
         if arguments.command == "seeds":
             write_seeds(Path(name), arguments.corpus)
             return True
+        if arguments.command == "meshes":
+            return meshes.check(Path(name))
         return (memory.check if arguments.command == "memory" else compare)(Path(name), arguments.only)
 
 

@@ -225,6 +225,11 @@ impl Pump {
                 self.note(|session| (session.you, session.view_only_token) = (Some(you), view_only_token));
             }
             ServerMessage::Members { members, presenter } => {
+                // The role may go and come back while the window sleeps, and the server then has another's state.
+                if lock(&self.gauges).session.presenter != presenter {
+                    exchange.told.presentation = None;
+                    self.wishes.mark_changed();
+                }
                 self.note(|session| (session.members, session.presenter) = (members, presenter));
             }
             ServerMessage::Presented(presented) => self.note(|session| session.presented = Some(presented.into())),

@@ -188,8 +188,11 @@ impl Store {
 
     /// The isovalue to start with.
     pub fn suggest_iso(&self, field: usize, step: usize) -> Result<f64, StoreError> {
-        let is_float = self.kind() == Kind::Mesh || self.fields()[field].dtype.is_float();
-        Ok(suggest_iso(self.histogram(field, step)?, is_float))
+        let histogram = self.histogram(field, step)?;
+        match self.kind() {
+            Kind::Volume => Ok(suggest_iso(histogram, self.fields()[field].dtype.is_float())),
+            Kind::Mesh => self.mesh_field(field, step)?.crossing_near(suggest_iso(histogram, true)),
+        }
     }
 
     /// Checks every checksum of every step.

@@ -3,13 +3,20 @@
 use std::path::{Path, PathBuf};
 
 use glam::{DVec3, UVec3, Vec3};
+use isostream_extract::mesh::{MeshSurface, count_crossed_cells, mesh_surface_of};
 use isostream_extract::{Surface, front_within, mesh_of};
 use isostream_protocol::chunk::Triangulator;
-use isostream_protocol::{Message, Payload, ServerMessage};
+use isostream_protocol::{Message, NO_VALUE, Payload, ServerMessage};
 use isostream_store::{BrickId, Cache, Store, export};
+use isostream_tests::surfaces::area_and_volume;
 
 fn frozen(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("frozen").join(name)
+}
+
+fn payload(name: &str) -> Payload {
+    let message = ServerMessage::decode(&std::fs::read(frozen(name)).unwrap()).unwrap();
+    if let ServerMessage::Batch { payload, .. } = message { payload } else { panic!("it is no batch") }
 }
 
 /// The samples of `store-v1.isostore`: 70×12×9, three steps, and the fields `count` (i16) and `heat` (f32).
@@ -51,8 +58,7 @@ fn a_store_of_format_1_opens_whole() {
 
 #[test]
 fn a_batch_of_protocol_1_decodes_to_the_ball_and_the_wire_that_it_was_made_from() {
-    let message = ServerMessage::decode(&std::fs::read(frozen("batch-v1.bin")).unwrap()).unwrap();
-    let ServerMessage::Batch { payload: Payload::Chunks(batch), .. } = message else { panic!("it is no batch") };
+    let Payload::Chunks(batch) = payload("batch-v1.bin") else { panic!("it is of another kind") };
     let decoded = batch.decode(&mut Triangulator::default()).unwrap();
     let offset = |vertex: u16| Vec3::from(decoded.mesh.vertices[usize::from(vertex)].position) - 40.0;
     for (number, vertex) in (0..).zip(&decoded.mesh.vertices) {
@@ -68,4 +74,42 @@ fn a_batch_of_protocol_1_decodes_to_the_ball_and_the_wire_that_it_was_made_from(
             .iter()
             .all(|splat| Vec3::from(splat.position).with_x(0.0).distance([0.0, 101.0, 101.0].into()) <= splat.size)
     );
+}
+
+/// `mesh-v1.isostore` is a box of 2×1×1 in a hexahedron and two wedges, under a pyramid and a tetrahedron. At its third
+/// step the box is twice as high. `height` is z plus an eighth of the step, and `across` a third of x.
+#[test]
+fn a_store_of_meshes_of_format_1_opens_whole() {
+    let store = Store::open(&frozen("mesh-v1.isostore"), &Cache::new(32 << 20)).unwrap();
+    store.verify(&|_, _| {}).unwrap();
+    for (step, top) in [(0, 1.0), (1, 1.0), (2, 2.0)] {
+        let surface = |field, iso| MeshSurface { field: store.mesh_field(field, step).unwrap(), iso };
+        let (level, geometry) = (surface(0, 0.5), store.geometry(step).unwrap());
+        assert_eq!(
+            (geometry.size(), geometry.bounds()[1].z, level.field.pair_spans().len()),
+            ([14, 5], top + 1.0, step / 2)
+        );
+        let cut = mesh_surface_of(&level, None).unwrap();
+        assert!(cut.positions.iter().all(|position| position.z == 0.5 - step as f64 / 8.0));
+        assert!(cut.normals.iter().all(|normal| normal.z < -0.99) && (area_and_volume(&cut)[0] - 2.0).abs() < 1e-9);
+        assert!((area_and_volume(&mesh_surface_of(&surface(1, 0.5), None).unwrap())[0] - top).abs() < 1e-9);
+        assert_eq!(count_crossed_cells(&surface(0, top + 0.5)).unwrap()[0], 2);
+        assert!(geometry.outline().unwrap().contains(&DVec3::new(2.0, 1.0, top)));
+        assert_eq!(store.histogram(1, step).unwrap().unwrap().counts.iter().sum::<u32>(), 14);
+    }
+}
+
+#[test]
+fn patches_and_an_outline_of_protocol_1_decode_to_what_they_were_made_from() {
+    let [Payload::Patches(patches), Payload::Outline(outline)] = ["patches-v1.bin", "outline-v1.bin"].map(payload)
+    else {
+        panic!("they are of other kinds")
+    };
+    let mesh = patches.decode().unwrap().mesh;
+    let positions: Vec<_> = mesh.vertices.iter().map(|vertex| Vec3::from(vertex.position)).collect();
+    assert_eq!(positions, [450.0 * Vec3::X, 450.0 * Vec3::Y, 450.0 * Vec3::Z, Vec3::splat(-3.5)]);
+    assert!(mesh.vertices.iter().zip(positions).all(|(vertex, at)| vertex.normal.vector().dot(at.normalize()) > 0.999));
+    assert_eq!(mesh.triangles, [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]);
+    assert_eq!(mesh.values, [0.0, 0.5, 1.0, NO_VALUE]);
+    assert_eq!(outline.decode().unwrap(), [[[1.0, 2.0, 3.0], [4.0, 2.0, 9.0]]]);
 }

@@ -8,6 +8,7 @@ use isostream_extract::span::IndexKind;
 use isostream_protocol::surface_file::SurfaceMesh;
 use isostream_store::ingest::{Existing, Options, ingest};
 use isostream_store::input::Mesh;
+use isostream_store::mesh::Shape;
 use isostream_store::{Cache, Store};
 use isostream_tests::fields::hash;
 use isostream_tests::meshes::{Filling, ball, lattice, series};
@@ -166,4 +167,13 @@ fn a_mesh_that_would_pass_the_stated_memory_is_refused_before_it_is_read() {
     );
     let message = ingest(input, &folder.path().join("a"), &options, &|_, _| {}).unwrap_err().to_string();
     assert!(message.contains("--memory") && folder.path().read_dir().unwrap().count() == 0, "{message}");
+}
+
+#[test]
+fn the_first_isovalue_crosses_a_cell_although_the_bodies_values_lie_apart() {
+    let mut mesh = lattice(1, Filling::Tetrahedra, 0, 0.0);
+    mesh.points.extend(mesh.points.clone().iter().map(|point| point + 9.0));
+    mesh.cells.push(Shape::Hexahedron, 8..16);
+    let fixture = Fixture::of_input(series(vec![mesh], |_, point| point.x));
+    assert!([0.5, 9.5].contains(&fixture.store().suggest_iso(0, 0).unwrap()));
 }

@@ -5,6 +5,7 @@ use isostream_protocol::Kind;
 
 use super::keys::{Command, side_name};
 use crate::look::{Rgb, Side};
+use crate::text;
 use crate::viewer::dialog::Purpose;
 use crate::viewer::workspace::Workspace;
 
@@ -62,9 +63,8 @@ pub(super) fn bar(ui: &mut Ui, workspace: &mut Workspace, commands: &mut Vec<Com
             Side::ALL.into_iter().rev().for_each(|side| button(ui, side_name(side), false, Command::LookFrom(side)));
             button(ui, "Fit", false, Command::Fit);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                let [x, y, z] = workspace.dataset.grid.dims;
                 ui.add(egui::Label::new(RichText::new(&workspace.dataset.name).strong()).truncate());
-                ui.add(egui::Label::new(RichText::new(format!("{x} × {y} × {z}")).weak()).truncate());
+                ui.add(egui::Label::new(RichText::new(text::shape(&workspace.dataset)).weak()).truncate());
             });
         });
     });

@@ -109,18 +109,18 @@ pub fn datasets(ui: &mut Ui, remote: &Remote, failure: Option<&str>, requests: &
 }
 
 /// Returns whether it was chosen.
-fn entry(ui: &mut Ui, Dataset { name, grid, steps, fields, bytes, .. }: &Dataset) -> bool {
+fn entry(ui: &mut Ui, dataset @ Dataset { name, steps, fields, bytes, .. }: &Dataset) -> bool {
     let contents = |ui: &mut Ui| {
         let is_chosen =
             theme::named(ui.add_sized([72.0, 28.0], egui::Button::new("Open").selected(true)), format!("Open {name}"))
                 .clicked();
         ui.with_layout(Layout::top_down(Align::Min), |ui| {
-            let ([x, y, z], plural) = (grid.dims, if *steps == 1 { "" } else { "s" });
+            let (shape, plural) = (text::shape(dataset), if *steps == 1 { "" } else { "s" });
             let names: Vec<_> = fields.iter().map(|field| field.name.as_str()).collect();
             ui.spacing_mut().item_spacing.y = 3.0;
             for line in [
                 RichText::new(name).size(16.0).strong(),
-                RichText::new(format!("{x} × {y} × {z}  ·  {steps} step{plural}  ·  {}", text::bytes(*bytes))),
+                RichText::new(format!("{shape}  ·  {steps} step{plural}  ·  {}", text::bytes(*bytes))),
                 RichText::new(format!("Fields: {}", names.join(", "))).weak(),
             ] {
                 ui.add(egui::Label::new(line).truncate());

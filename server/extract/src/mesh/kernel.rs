@@ -67,7 +67,11 @@ pub(super) struct Kernel {
 
 impl Default for Kernel {
     fn default() -> Self {
-        Self { sides: bytemuck::zeroed_box(), crossed: Default::default(), vertices: Vec::new() }
+        Self {
+            sides: vec![0; 1 << 16].try_into().expect("it has that length"),
+            crossed: Default::default(),
+            vertices: Vec::new(),
+        }
     }
 }
 

@@ -114,6 +114,25 @@ impl MeshField {
         self.geometry.cache().get_or_load([self.id(), number as u64, 0], load)
     }
 
+    /// `iso`, or else a value nearby that crosses a cell. Separate bodies can leave gaps among a mesh's values.
+    pub(crate) fn crossing_near(&self, iso: f64) -> Result<f64, StoreError> {
+        let gap = |span: &Span| (span.low - iso).max(iso - span.high).max(0.0);
+        let mut blocks: Vec<_> = self.spans().iter().enumerate().filter(|(_, span)| span.low < span.high).collect();
+        blocks.sort_by(|a, b| gap(a.1).total_cmp(&gap(b.1)));
+        let mut nearest = Span::EMPTY;
+        for &(number, _) in blocks.iter().take(8) {
+            let (block, own) = (self.geometry.block(number)?, self.values(number)?);
+            for span in block.cells.iter().map(|(_, nodes)| Span::of(nodes, &own.values)) {
+                if span.is_crossed_by(iso) {
+                    return Ok(iso);
+                } else if span.low < span.high && gap(&span) < gap(&nearest) {
+                    nearest = span;
+                }
+            }
+        }
+        Ok(if nearest == Span::EMPTY { iso } else { nearest.low.midpoint(nearest.high) })
+    }
+
     /// Over its points.
     pub(crate) fn histogram(&self) -> Result<Option<Histogram>, StoreError> {
         let counts = decoded(&self.file, 1, |bytes| records(bytes).filter(|counts| counts.len() == BINS))?;

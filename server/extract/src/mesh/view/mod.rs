@@ -125,8 +125,10 @@ impl MeshRefiner {
         let on_screen =
             plans.iter().flat_map(|plan| plan.on_screen.iter().map(|&block| reach(plan.sheet.bounds(block))));
         let unit_px = on_screen.fold(1e-9, f64::max);
-        let finest = Lattice::within(criteria.tolerance_px / unit_px, self.lattice);
         let [near, far] = [false, true].map(|is_off| Sample::new(&plans, is_off));
+        // For few triangles a finer lattice costs few bytes, and keeps features thinner than a pixel.
+        let fineness = if near.may_exceed(ROUGH_TRIANGLES[0]) { 1.0 } else { 8.0 };
+        let finest = Lattice::within(criteria.tolerance_px / unit_px / fineness, self.lattice);
 
         if view.coarse_first
             && near.may_exceed(10.0 * ROUGH_TRIANGLES[0])
