@@ -4,11 +4,16 @@
 use isostream_extract::{Request, Surface};
 use isostream_fuzz::{extract, fuzz_target, with_edited_store};
 use isostream_protocol::Camera;
+use isostream_store::BrickId;
 
 fuzz_target!(|input: &[u8]| {
     with_edited_store("store-v1.isostore", input, |store| {
         let Ok(volume) = store.volume(input.len() % 2, input.len() / 2 % 3) else { return };
-        let side = if input.len() % 32 == 8 { 128 } else { 8 };
-        extract(&Request::of(Surface::new(volume, 5.5), Camera::fitting(&store.grid(), 30.0, [side; 2])));
+        // Decoding is what is tested. Extraction takes far longer, and has one run in sixteen.
+        if input.len() % 16 != 15 {
+            let (level, x) = [(0, 0), (0, 2), (1, 1), (2, 0)][input.len() / 6 % 4];
+            return drop(volume.ranges(BrickId { level, at: [x, 0, 0].into() }));
+        }
+        extract(&Request::of(Surface::new(volume, 5.5), Camera::fitting(&store.grid(), 30.0, [16; 2])));
     });
 });

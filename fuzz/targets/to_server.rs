@@ -17,7 +17,7 @@ static MESH: LazyLock<Store> =
 fuzz_target!(|input: &[u8]| {
     ClientMessage::decode(input).ok();
     // A volume's view takes far longer.
-    let is_mesh = input.len() % 4 != 0;
+    let is_mesh = input.len() % 16 != 15;
     let grid = if is_mesh { MESH.grid() } else { *VOLUME.grid() };
     let mut message = [ClientMessage::View { sequence: 1, view: Box::new(sound_view(&grid)) }.encode()];
     edit(&mut message, input);

@@ -7,7 +7,6 @@ import subprocess
 import time
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 import vtk
@@ -23,7 +22,7 @@ RUNS = 9
 
 
 def generate(cells: int, step: int) -> vtk.vtkUnstructuredGrid:
-    """About that many tetrahedra in a unit cube, on points that each step shakes anew, with a wavy ball as the field."""
+    """About that many tetrahedra in a unit cube, on points that each step shakes anew. The field is a wavy ball."""
     dice, side = np.random.default_rng(step), (cells / 6) ** (1 / 3)
     x, y = (round(side) + 1 + (step + shift) % 5 - 2 for shift in (2, 7 + step))
     z = math.ceil(cells / 6 / (x - 1) / (y - 1)) + 1
@@ -68,9 +67,9 @@ def peer_ms(grid: vtk.vtkUnstructuredGrid, isos: list[float], is_smooth: bool, h
     return median(times[1:])
 
 
-def inside(*words: object) -> Any:
+def inside(*words: object) -> bytes:
     command = [*product.cargo_bench("meshes"), *map(str, words)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
 
 
 def crossed(store: Store, iso: float) -> int:
@@ -88,7 +87,7 @@ def one_mesh(cells: int, folder: Path) -> None:
     facts = [cells, 100 * crossed(store, first) / cells, ingest_ms, file.stat().st_size, store.info["bytes"]]
     table.show("The mesh", ["Tetrahedra", "Crossed, %", "Ingest, ms", "File, bytes", "Store, bytes"], [facts])
 
-    found, peers = inside("indexes", store.path, *isos), {}
+    found, peers = json.loads(inside("indexes", store.path, *isos)), {}
     for name, is_smooth, has_tree in [
         ("VTK, bare triangles", False, False),
         ("VTK, bare, with vtkSpanSpace", False, True),
@@ -128,7 +127,7 @@ def series(folder: Path) -> None:
             file.unlink()
     store = Store(path)
     cache = store.info["bytes"] // 10
-    steps = inside("series", path, iso, cache)
+    steps = json.loads(inside("series", path, iso, cache))
     # A cell's bytes are its share of the file that holds the step's Z-Diamonds.
     ratios = [step["read"] / (step["bytes"] * step["crossed"] / step["cells"]) for step in steps]
     product.forget(path)

@@ -1,6 +1,6 @@
 //! Patches on their way to a client: rounded to a lattice, rid of the triangles that collapse, and encoded.
 
-use glam::{DVec3, IVec3, Vec3};
+use glam::{DVec3, IVec3, U64Vec3, Vec3};
 use isostream_protocol::chunk::{LANES, Normal, Positions, padded};
 use isostream_protocol::patch::{PatchParts, PatchWriter, placed};
 use isostream_protocol::{Payload, limits};
@@ -9,6 +9,8 @@ use rustc_hash::FxHashMap;
 
 use crate::occlusion::Shape;
 use crate::{ChunkKey, EncodedBatch, Sink, Stop};
+
+const MIXERS: U64Vec3 = U64Vec3::new(0x9e37_79b9_7f4a_7c15, 0xd6e8_feb8_6659_fd93, 0xc2b2_ae3d_27d4_eb4f);
 
 /// Triangles in index space.
 #[derive(Debug, Default)]
@@ -86,7 +88,7 @@ pub(crate) struct Rounded {
     level: u8,
     /// Filled when they are first needed.
     lanes: Vec<Positions>,
-    /// Each vertex's steps in one word.
+    /// Each vertex's steps, which have up to 75 bits, mixed into one word.
     words: Vec<u64>,
     firsts: FxHashMap<u64, u16>,
 }
@@ -98,7 +100,11 @@ impl Rounded {
         steps.clear();
         steps.extend(patch.positions.iter().map(|&position| (position * per_unit + 0.5).as_ivec3()));
         words.clear();
-        words.extend(steps.iter().map(|at| (at.x as u64) ^ (at.y as u64) << 21 ^ (at.z as u64) << 42));
+        words.extend(
+            steps
+                .iter()
+                .map(|at| at.as_u64vec3().wrapping_mul(MIXERS).to_array().into_iter().fold(0, u64::wrapping_add)),
+        );
         let mut kept = 0;
         triangles.resize(patch.triangles.len(), [0; 3]);
         for &triangle in &patch.triangles {
