@@ -53,9 +53,12 @@ enum Command {
     /// Write one step back as .nrrd or .raw
     #[cfg(feature = "server")]
     Export(commands::export::Arguments),
-    /// Write a whole isosurface as .ply, .stl or .glb
+    /// Write a whole isosurface or material as .ply, .stl or .glb
     #[cfg(feature = "server")]
     Extract(commands::extract::Arguments),
+    /// Write a smaller store that has only some isosurfaces, or the field to within an error
+    #[cfg(feature = "server")]
+    Prune(commands::prune::Arguments),
     /// Serve stores, and print the URL to view them at
     #[cfg(feature = "server")]
     Serve(commands::serve::Arguments),
@@ -96,6 +99,8 @@ fn main() -> ExitCode {
         Command::Export(arguments) => commands::export::run(arguments),
         #[cfg(feature = "server")]
         Command::Extract(arguments) => commands::extract::run(arguments),
+        #[cfg(feature = "server")]
+        Command::Prune(arguments) => commands::prune::run(arguments),
         #[cfg(feature = "server")]
         Command::Serve(arguments) => commands::serve::run(arguments),
         #[cfg(feature = "server")]

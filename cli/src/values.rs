@@ -13,6 +13,12 @@ pub fn finite(text: &str) -> Result<f64, String> {
     text.trim().parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| "give a finite number".into())
 }
 
+/// A finite number of 0 or more.
+#[cfg(feature = "server")]
+pub fn tolerance(text: &str) -> Result<f64, String> {
+    finite(text).ok().filter(|&value| value >= 0.0).map(f64::abs).ok_or_else(|| "give a number of 0 or more".into())
+}
+
 /// A memory budget like `512M` or `1.5GiB`, in powers of 1024.
 #[cfg(feature = "server")]
 pub fn memory(text: &str) -> Result<u64, String> {

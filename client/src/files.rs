@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use glam::DAffine3;
+use isostream_protocol::Dataset;
 use isostream_protocol::surface_file::{SurfaceFormat, SurfaceMesh, Welder};
-use isostream_protocol::{Dataset, Role};
 
 use crate::{ClientError, Look, Scene};
 
@@ -41,9 +41,9 @@ pub(crate) fn write_view(path: &Path, look: &Look) -> Result<(), ClientError> {
 pub(crate) fn write_surface(path: &Path, scene: &Scene, dataset: &Dataset, look: &Look) -> Result<usize, ClientError> {
     let format = SurfaceFormat::of(path).map_err(ClientError::View)?;
     let (mut mesh, affine): (_, DAffine3) = (SurfaceMesh::default(), dataset.grid.affine());
-    for (number, paint) in (0..).zip(look.paints(&scene.status.subject, dataset)) {
-        let (Some(paint), mut welder) = (paint, Welder::new(&mut mesh, affine)) else { continue };
-        for part in scene.parts.iter().filter(|part| part.role == Role::Surface(number)) {
+    for (role, paint) in look.paints(&scene.status.subject, dataset) {
+        let mut welder = Welder::new(&mut mesh, affine);
+        for part in scene.parts.iter().filter(|part| part.role == role) {
             let batch = &part.batch.mesh;
             for run in &part.triangles {
                 let triangles = &batch.triangles[run.start as usize..run.end as usize];

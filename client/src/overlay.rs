@@ -11,6 +11,7 @@ use crate::{Look, Scene, text};
 
 const MARGIN: f32 = 16.0;
 const LEGEND_WIDTH: f32 = 14.0;
+const SWATCH_PITCH: f32 = 19.0;
 
 pub(crate) fn colour(Rgb([red, green, blue]): Rgb) -> Color32 {
     Color32::from_rgb(red, green, blue)
@@ -18,7 +19,8 @@ pub(crate) fn colour(Rgb([red, green, blue]): Rgb) -> Color32 {
 
 /// Whether there is anything to paint.
 pub(crate) fn is_any(look: &Look) -> bool {
-    look.guides.axes || look.guides.scale_bar || look.guides.legend && (look.levels || !look.colourings().is_empty())
+    let has_legend = look.levels || !look.colourings().is_empty() || look.coloured_materials().next().is_some();
+    look.guides.axes || look.guides.scale_bar || look.guides.legend && has_legend
 }
 
 /// Paints over the picture in `rect`.
@@ -33,12 +35,25 @@ pub(crate) fn paint(painter: &Painter, rect: Rect, look: &Look, dataset: &Datase
     }
     let (colourings, mut corner) = (look.colourings(), rect.right_top() + vec2(-MARGIN, MARGIN));
     if let Some(scene) = scene.filter(|_| look.guides.legend && look.levels) {
-        pen.levels(corner, scene);
+        let levels: BTreeSet<_> = scene.parts.iter().flat_map(|part| part.chunks()).map(|chunk| chunk.level).collect();
+        pen.swatches(
+            corner,
+            "Samples a cell",
+            levels.into_iter().map(|level| (level_colour(level), (1u32 << level).to_string())),
+        );
     } else if look.guides.legend {
         let height = ((rect.height() - MARGIN) / colourings.len() as f32 - 56.0).clamp(24.0, 220.0);
         for colouring in colourings {
             pen.legend(corner, height, colouring, dataset);
             corner.y += height + 56.0;
+        }
+        let name =
+            |id: i64| dataset.materials.iter().find(|material| material.id == id).map(|found| found.name.clone());
+        let materials: Vec<_> =
+            look.coloured_materials().filter_map(|look| Some((look.colour, name(look.id)?))).collect();
+        // A list that is cut short would mislead.
+        if !materials.is_empty() && corner.y + SWATCH_PITCH * (materials.len() + 3) as f32 <= rect.bottom() {
+            pen.swatches(corner, "Materials", materials.into_iter());
         }
     }
 }
@@ -118,21 +133,15 @@ impl Pen<'_> {
         }
     }
 
-    fn levels(&self, corner: Pos2, scene: &Scene) {
-        self.label(corner, Align2::RIGHT_TOP, "Samples a cell".into(), self.ink);
-        let levels: BTreeSet<_> = scene.parts.iter().flat_map(|part| part.chunks()).map(|chunk| chunk.level).collect();
-        for (row, level) in (0u8..).zip(levels) {
+    fn swatches(&self, corner: Pos2, title: &str, rows: impl Iterator<Item = (Rgb, String)>) {
+        self.label(corner, Align2::RIGHT_TOP, title.into(), self.ink);
+        for (row, (fill, text)) in rows.enumerate() {
             let patch = Rect::from_min_size(
-                corner + vec2(-LEGEND_WIDTH, 24.0 + 19.0 * f32::from(row)),
+                corner + vec2(-LEGEND_WIDTH, 24.0 + SWATCH_PITCH * row as f32),
                 vec2(LEGEND_WIDTH, LEGEND_WIDTH),
             );
-            self.painter.rect_filled(patch, 2.0, colour(level_colour(level)));
-            self.label(
-                patch.left_center() - vec2(8.0, 0.0),
-                Align2::RIGHT_CENTER,
-                (1u32 << level).to_string(),
-                self.ink,
-            );
+            self.painter.rect_filled(patch, 2.0, colour(fill));
+            self.label(patch.left_center() - vec2(8.0, 0.0), Align2::RIGHT_CENTER, text, self.ink);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use glam::{DMat3, DVec2, DVec3, Vec3};
 use isostream_protocol::chunk::SPLAT_HALF_WIDTH;
 use isostream_protocol::tiles::{TILE_CELLS, TILE_SIDE, TILE_VALUES};
-use isostream_protocol::{Grid, Role, Scale};
+use isostream_protocol::{Dataset, Role, Scale};
 use serde::Serialize;
 
 use crate::{Look, Scene};
@@ -17,6 +17,9 @@ pub struct Picked {
     pub position: [f64; 3],
     /// By field, as exact as what is drawn. A field with no value there is left out.
     pub values: BTreeMap<String, f64>,
+    /// The name of the material that is drawn there, if one is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub material: Option<String>,
 }
 
 /// A ray in index space, whose parameter is the depth in world units.
@@ -45,7 +48,8 @@ impl Ray {
 }
 
 /// The nearest point under `pixel`, which counts from the picture's top left.
-pub(crate) fn pick(scene: &Scene, grid: &Grid, look: &Look, pixel: [f64; 2]) -> Option<Picked> {
+pub(crate) fn pick(scene: &Scene, dataset: &Dataset, look: &Look, pixel: [f64; 2]) -> Option<Picked> {
+    let grid = &dataset.grid;
     let ((start, step), to_index, projection) =
         (look.camera.ray(pixel), grid.affine().inverse(), look.camera.projection(grid));
     let near = projection.near * projection.unit;
@@ -99,16 +103,29 @@ pub(crate) fn pick(scene: &Scene, grid: &Grid, look: &Look, pixel: [f64; 2]) -> 
             && at.max_element() <= 1.0
             && is_in_box(ray.at(depth))
         {
-            (nearest, hit) = (depth, Some((Role::Slice, interpolated(&part.batch.values[number * TILE_VALUES..], at))));
+            // Materials are not mixed.
+            let at =
+                if subject.materials.are_sliced { (at * TILE_CELLS as f64).round() / TILE_CELLS as f64 } else { at };
+            let value = interpolated(&part.batch.values[number * TILE_VALUES..], at);
+            if value >= -1e-3 || !subject.materials.are_sliced {
+                (nearest, hit) = (depth, Some((Role::Slice, value)));
+            }
         }
     }
 
     let (role, share) = hit?;
     let surface = if let Role::Surface(number) = role { subject.surfaces.get(usize::from(number)) } else { None };
-    let scale = surface.map_or(&subject.slice, |surface| &surface.colouring).as_ref().filter(|_| share >= -1e-3);
+    let (scale, material) = match role {
+        Role::Material(number) => (&subject.materials.colouring, Some(usize::from(number))),
+        Role::Slice if subject.materials.are_sliced => (&None, Some((share * 255.0).round() as usize)),
+        _ => (surface.map_or(&subject.slice, |surface| &surface.colouring), None),
+    };
+    let id = material.and_then(|number| subject.materials.ids.get(number.checked_sub(1)?));
+    let material = dataset.materials.iter().find(|material| Some(&material.id) == id).map(|found| found.name.clone());
+    let scale = scale.as_ref().filter(|_| share >= -1e-3);
     let coloured = scale.map(|Scale { field, range: [low, high] }| (field.clone(), low * (1.0 - share) + high * share));
     let values = coloured.into_iter().chain(surface.map(|surface| (surface.field.clone(), surface.iso))).collect();
-    Some(Picked { position: (start + step * nearest).into(), values })
+    Some(Picked { position: (start + step * nearest).into(), values, material })
 }
 
 fn interpolated(values: &[f32], at: DVec2) -> f64 {

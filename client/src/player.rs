@@ -104,7 +104,7 @@ impl Player {
             error_px: scene.status.error_px,
             iso: scene.status.subject.surfaces.first().map(|surface| surface.iso),
             notice: scene.status.notice.clone(),
-            picked: keys.pick.map(|pixel| pick(&scene, &dataset.grid, &look, pixel.map(|whole| whole + 0.5))),
+            picked: keys.pick.map(|pixel| pick(&scene, &dataset, &look, pixel.map(|whole| whole + 0.5))),
         };
         (self.keys, self.last) = (keys.clone(), Some((scene.clone(), look.clone())));
         self.reported_bytes = self.reported_bytes.max(scene.received_bytes);

@@ -13,6 +13,7 @@ mod normals;
 pub mod outline;
 mod packing;
 pub mod patch;
+mod pruning;
 mod simd;
 pub mod surface_file;
 pub mod tiles;
@@ -22,12 +23,13 @@ mod wire;
 
 pub use camera::{Camera, Grid, Projection};
 pub use message::{
-    ClientMessage, Count, Dataset, Field, FrontChange, Histogram, Kind, Member, Payload, Presentation, Role, Scale,
-    ServerMessage, Shown, ShownSurface, Status, Subject, SurfaceName, VolumeName,
+    ClientMessage, Count, Dataset, Field, FrontChange, Histogram, Kind, Material, Member, Payload, Presentation, Role,
+    Scale, ServerMessage, Shown, ShownMaterials, ShownSurface, Status, Subject, SurfaceName, VolumeName,
 };
+pub use pruning::Pruning;
 pub use simd::Simd;
 pub use values::NO_VALUE;
-pub use view::{Backdrop, Budget, Isosurface, Method, Plane, Slice, View};
+pub use view::{Backdrop, Budget, Isosurface, MaterialSurface, MaterialView, Method, Plane, Slice, View};
 pub use wire::{Message, WireError};
 
 /// The newest protocol version that this build speaks.

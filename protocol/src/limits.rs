@@ -26,6 +26,10 @@ pub const BATCH_SPLATS: usize = 65_535;
 pub const BATCH_TILES: usize = 16;
 /// The most isosurfaces in a view.
 pub const SURFACES: usize = 4;
+/// The most materials of a data set, beside the void.
+pub const MATERIALS: usize = 255;
+/// The most isovalues that a store is pruned for.
+pub const PRUNED_ISOVALUES: usize = 64;
 /// The most histograms that a client may wait for, and the most counts.
 pub const WISHES: usize = 8;
 /// The most characters in the name of a session or a member.

@@ -6,7 +6,7 @@ use crate::chunk::Batch;
 use crate::outline::Outline;
 use crate::patch::PatchBatch;
 use crate::tiles::TileBatch;
-use crate::{Grid, View};
+use crate::{Grid, Pruning, View};
 
 /// From client to server.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -95,6 +95,29 @@ pub struct Dataset {
     pub fields: Vec<Field>,
     /// The size of the store.
     pub bytes: u64,
+    /// Those of all steps, by rising id. Without any, its fields are taken not to jump.
+    pub materials: Vec<Material>,
+    pub pruning: Option<Pruning>,
+}
+
+/// A material of a data set.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Material {
+    /// Its label, or its place among the volume fractions, from 1.
+    pub id: i64,
+    pub name: String,
+}
+
+impl Material {
+    /// The one of `all` that has `name` as its name in any case, or else as its id.
+    pub fn find<'a>(all: &'a [Self], name: &str) -> Result<&'a Self, String> {
+        let exact = all.iter().find(|known| known.name == name);
+        let found = exact.or_else(|| all.iter().find(|known| known.name.eq_ignore_ascii_case(name)));
+        found.or_else(|| all.iter().find(|known| name.parse() == Ok(known.id))).ok_or_else(|| {
+            let names: Vec<_> = all.iter().map(|known| &known.name).collect();
+            format!("there is no material {name:?}. The materials are {names:?}.")
+        })
+    }
 }
 
 /// A scalar field of a data set.
@@ -171,6 +194,16 @@ pub struct Scale {
     pub range: [f64; 2],
 }
 
+/// The materials of a front.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ShownMaterials {
+    /// The id of each material of the step, from number 1 on.
+    pub ids: Vec<i64>,
+    pub colouring: Option<Scale>,
+    /// Whether the slice shows them, and no field. Each of its values is then a material's number over 255.
+    pub are_sliced: bool,
+}
+
 /// What a front shows.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Subject {
@@ -181,6 +214,7 @@ pub struct Subject {
     /// One for each surface of the view.
     pub surfaces: Vec<ShownSurface>,
     pub slice: Option<Scale>,
+    pub materials: ShownMaterials,
 }
 
 /// How far a view has come.
@@ -204,6 +238,8 @@ pub enum Role {
     Surface(u8),
     Slice,
     Outline,
+    /// The surface of the subject's material of this number.
+    Material(u8),
 }
 
 /// The chunks or tiles of one batch that are drawn.

@@ -95,10 +95,28 @@ pub struct Isosurface {
     pub colour_by: Option<String>,
 }
 
+/// The surface of one material.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MaterialSurface {
+    pub id: i64,
+    /// One that is not opaque hides nothing.
+    pub is_opaque: bool,
+}
+
+/// The materials of a view.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct MaterialView {
+    /// Those that the step lacks are left out.
+    pub surfaces: Vec<MaterialSurface>,
+    /// A field whose values, each from its own material's side, are sent with the vertices.
+    pub colour_by: Option<String>,
+}
+
 /// A field's values on a plane.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Slice {
-    pub field: String,
+    /// `None` shows the materials.
+    pub field: Option<String>,
     pub plane: Plane,
 }
 
@@ -108,6 +126,7 @@ pub struct View {
     pub dataset: String,
     pub step: u32,
     pub surfaces: Vec<Isosurface>,
+    pub materials: MaterialView,
     pub slice: Option<Slice>,
     /// Surface on the side that its normal points to is not drawn.
     pub clip: Option<Plane>,
@@ -128,6 +147,13 @@ impl View {
         self.camera.check()?;
         if self.surfaces.len() > limits::SURFACES {
             return Err(format!("it has {} surfaces, but the limit is {}", self.surfaces.len(), limits::SURFACES));
+        }
+        if self.materials.surfaces.len() > limits::MATERIALS {
+            return Err(format!(
+                "it has {} materials, but the limit is {}",
+                self.materials.surfaces.len(),
+                limits::MATERIALS
+            ));
         }
         if self.surfaces.iter().filter_map(|surface| surface.iso).any(|iso| !iso.is_finite()) {
             return Err("iso must be a finite number".into());
@@ -155,6 +181,7 @@ impl View {
         let is_same =
             |(a, b): (&Isosurface, &Isosurface)| (&a.field, a.iso, &a.colour_by) == (&b.field, b.iso, &b.colour_by);
         (&self.dataset, self.step, &self.slice) == (&other.dataset, other.step, &other.slice)
+            && self.materials == other.materials
             && self.surfaces.len() == other.surfaces.len()
             && self.surfaces.iter().zip(&other.surfaces).all(is_same)
     }

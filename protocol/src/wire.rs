@@ -81,7 +81,11 @@ mod tests {
             dataset: "d".into(),
             step: 7,
             surfaces: vec![Isosurface { field: "f".into(), iso: Some(0.5), is_opaque: true, colour_by: None }],
-            slice: Some(Slice { field: "g".into(), plane }),
+            materials: MaterialView {
+                surfaces: vec![MaterialSurface { id: -3, is_opaque: true }],
+                colour_by: Some("g".into()),
+            },
+            slice: Some(Slice { field: Some("g".into()), plane }),
             clip: Some(plane),
             outline: true,
             camera: Camera::fitting(&grid, 30.0, [640, 480]),
@@ -110,11 +114,21 @@ mod tests {
 
         let scale = Some(Scale { field: "g".into(), range: [0.0, 1.0] });
         let surfaces = vec![ShownSurface { field: "f".into(), iso: 3.0, colouring: scale.clone() }];
-        let subject = Subject { dataset: "d".into(), step: 1, time: Some(2.0), surfaces, slice: scale };
+        let materials = ShownMaterials { ids: vec![-3, 900], colouring: scale.clone(), are_sliced: false };
+        let subject = Subject { dataset: "d".into(), step: 1, time: Some(2.0), surfaces, slice: scale, materials };
         let status = Status { sequence: 9, subject, complete: true, error_px: 0.5, notice: Some("n".into()) };
         let fields = vec![Field { name: "f".into(), unit: None, range: Some([0.0, 1.0]) }];
-        let dataset =
-            Dataset { name: "d".into(), kind: Kind::Mesh, grid, unit: Some("mm".into()), steps: 2, fields, bytes: 99 };
+        let dataset = Dataset {
+            name: "d".into(),
+            kind: Kind::Mesh,
+            grid,
+            unit: Some("mm".into()),
+            steps: 2,
+            fields,
+            bytes: 99,
+            materials: vec![Material { id: -3, name: "m".into() }],
+            pruning: Some(Pruning { field: Some("f".into()), isovalues: vec![3.0], error: Some(0.5) }),
+        };
         let payload = Payload::Chunks(chunk::BatchWriter::new(grid.last(), chunk::Precision::Low).finish());
         let (shown, members) = (
             vec![Shown { batch: 4, role: Role::Surface(1), chunks: vec![5] }],

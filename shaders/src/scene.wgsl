@@ -29,6 +29,8 @@ struct Paint {
     line: vec2<f32>,
     // The map's row, or -1 to use the colour.
     map: i32,
+    // 1 if the values are materials, which a slice must not mix.
+    is_stepped: u32,
 }
 
 @group(0) @binding(0) var<uniform> view: View;
@@ -208,7 +210,7 @@ fn tile(
 fn slice_value(in: Slice) -> f32 {
     let cell = clamp(floor(in.within), vec2(0.0), vec2(f32(TILE_CELLS - 1)));
     let at = vec2<i32>(cell + vec2(0.0, round(in.first_row)));
-    let share = saturate(in.within - cell);
+    let share = select(saturate(in.within - cell), round(saturate(in.within - cell)), paint.is_stepped != 0u);
     let left = vec2(textureLoad(tile_values, at, 0).r, textureLoad(tile_values, at + vec2(0, 1), 0).r);
     let right = vec2(textureLoad(tile_values, at + vec2(1, 0), 0).r, textureLoad(tile_values, at + vec2(1, 1), 0).r);
     let rows = left * (1.0 - share.x) + right * share.x;

@@ -14,6 +14,7 @@ pub fn view_of(grid: &Grid, iso: f64) -> View {
         dataset: "data".into(),
         step: 0,
         surfaces: vec![Isosurface { field: "value".into(), iso: Some(iso), is_opaque: true, colour_by: None }],
+        materials: Default::default(),
         slice: None,
         clip: None,
         outline: true,

@@ -3,7 +3,7 @@
 use indicatif::HumanBytes;
 use isostream_extract::mesh::count_crossed_cells;
 use isostream_extract::{Surface, count_active_cells};
-use isostream_protocol::{Grid, Kind};
+use isostream_protocol::{Grid, Kind, Material};
 use isostream_store::{FORMAT_VERSION, FieldSpec, Scaling, Store, StoreError, grouped};
 use serde_json::json;
 
@@ -39,6 +39,9 @@ pub fn run(Arguments { choice, json, verify, count }: Arguments) -> anyhow::Resu
         false => count_active_cells(&Surface::new(choice.volume(&store)?, iso)),
     };
     let active_cells = count.map(count_at).transpose()?;
+    count
+        .and_then(|iso| store.why_inexact(choice.field_number(&store).ok()?, iso))
+        .inspect(|notice| output::note(notice));
     if json {
         let mut described = to_json(&store, choice.time)?;
         active_cells.into_iter().for_each(|cells| described["active_cells"] = cells.into());
@@ -57,6 +60,13 @@ pub fn shape(store: &Store, step: usize) -> Result<String, StoreError> {
         return Ok(format!("{cells} cells, {points} points"));
     }
     Ok(store.grid().dims.map(|side| side.to_string()).join("×"))
+}
+
+/// What a pruned store keeps, in a few words.
+pub fn kept(store: &Store) -> Option<String> {
+    store
+        .partial_size()
+        .map(|size| format!("{} diamonds in {} supercubes", grouped(size.diamonds), grouped(size.supercubes)))
 }
 
 fn to_json(store: &Store, step: usize) -> Result<serde_json::Value, StoreError> {
@@ -82,6 +92,15 @@ fn to_json(store: &Store, step: usize) -> Result<serde_json::Value, StoreError> 
     } else {
         let Grid { dims, world_from_index: [x, y, z] } = store.grid();
         (described["dims"], described["world_from_index"]) = (json!(dims), json!([x, y, z, [0.0, 0.0, 0.0, 1.0]]));
+    }
+    if let Some((pruning, size)) = store.pruning().zip(store.partial_size()) {
+        (described["diamonds"], described["supercubes"]) = (size.diamonds.into(), size.supercubes.into());
+        described["pruned"] = json!(pruning);
+    }
+    if let Ok(materials) = store.materials(step) {
+        let samples = |id: i64| materials.number(id).map_or(0, |number| materials.samples(number));
+        let describe = |Material { id, name }| json!({ "id": id, "name": name, "samples": samples(id) });
+        described["materials"] = store.material_list().into_iter().map(describe).collect();
     }
     Ok(described)
 }
@@ -116,6 +135,9 @@ fn to_rows(store: &Store, step: usize) -> Result<Vec<(&'static str, String)>, St
         row.extend(field.fill.map(|fill| format!(", without fill value {fill:?}")));
         ("Field", row)
     }));
+    let names: Vec<_> = store.material_list().into_iter().map(|material| material.name).collect();
+    rows.extend((!names.is_empty()).then(|| ("Materials", names.join("; "))));
+    rows.extend(store.pruning().zip(kept(store)).map(|(pruning, kept)| ("Pruned", format!("for {pruning}: {kept}"))));
     Ok(rows)
 }
 

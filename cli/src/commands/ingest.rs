@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use indicatif::HumanBytes;
 use isostream_formats::RawLayout;
-use isostream_store::ingest::{Existing, Options, ingest};
+use isostream_store::ingest::{Existing, MaterialOptions, Options, ingest};
 use isostream_store::{Cache, SampleType, Store, limits};
 
 use crate::progress::with_bar;
@@ -42,6 +42,31 @@ pub struct Arguments {
     resample: bool,
     #[command(flatten)]
     raw: Raw,
+    #[command(flatten)]
+    materials: Materials,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Materials")]
+struct Materials {
+    /// Find materials in a field of labels, or in fields of volume fractions. It implies --resample
+    #[arg(long)]
+    materials: bool,
+    /// The field of labels [default: found by its name and values]
+    #[arg(long, value_name = "FIELD", requires = "materials", conflicts_with = "fraction")]
+    labels: Option<String>,
+    /// A field of one material's volume fractions; may be repeated [default: found by their names and values]
+    #[arg(long, value_name = "FIELD", requires = "materials")]
+    fraction: Vec<String>,
+    /// The label of empty space [default: 0]
+    #[arg(
+        long,
+        value_name = "LABEL",
+        requires = "materials",
+        conflicts_with = "fraction",
+        allow_negative_numbers = true
+    )]
+    void: Option<i64>,
 }
 
 #[derive(clap::Args)]
@@ -62,10 +87,19 @@ struct Raw {
 }
 
 pub fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { inputs, output: path, field, memory, append, force, spacing, series, resample, raw } = arguments;
+    let Arguments { inputs, output: path, field, memory, append, force, spacing, series, resample, raw, materials } =
+        arguments;
+    let Materials { materials: has_materials, labels, fraction: fractions, void } = materials;
     let big_endian = raw.endian.map(|endian| endian == "big");
     let raw = RawLayout { dims: raw.dims, dtype: raw.dtype, big_endian, skip: raw.skip };
-    let reading = isostream_formats::Options { fields: field, spacing, series, resample, raw };
+    let reading = isostream_formats::Options {
+        fields: field,
+        spacing,
+        series,
+        resample: resample || has_materials,
+        has_labels: has_materials,
+        raw,
+    };
     let sources = isostream_formats::open(&inputs, &reading)?;
     // The name of a vector stands for several fields.
     let fields =
@@ -75,21 +109,27 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
         (_, true) => Existing::Replace,
         _ => Existing::Refuse,
     };
-    let options = Options { fields, memory, existing };
+    let options = Options {
+        fields,
+        memory,
+        existing,
+        materials: has_materials.then_some(MaterialOptions { labels, fractions, void }),
+    };
     let outcome = with_bar("Ingesting", |progress| ingest(sources, &path, &options, progress))?;
 
     if outcome.skipped_steps > 0 {
         output::note(&format!(
             "Skipped {} that the store already has from the same files",
-            steps(outcome.skipped_steps)
+            counted(outcome.skipped_steps, "step")
         ));
     }
     let store = Store::open(&path, &Cache::new(limits::LEAST_MEMORY))?;
-    let (shape, size) = (super::info::shape(&store, 0)?, HumanBytes(store.bytes()));
-    output::note(&format!("Wrote {}: {shape}, {}, {size}", path.display(), steps(store.steps())));
+    let (mut shape, size) = (super::info::shape(&store, 0)?, HumanBytes(store.bytes()));
+    shape.extend(has_materials.then(|| format!(", {}", counted(store.material_list().len(), "material"))));
+    output::note(&format!("Wrote {}: {shape}, {}, {size}", path.display(), counted(store.steps(), "step")));
     Ok(())
 }
 
-fn steps(count: usize) -> String {
-    format!("{count} step{}", if count == 1 { "" } else { "s" })
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

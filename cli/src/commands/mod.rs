@@ -13,6 +13,8 @@ pub mod ingest;
 #[cfg(feature = "client")]
 mod keys;
 #[cfg(feature = "server")]
+pub mod prune;
+#[cfg(feature = "server")]
 pub mod serve;
 #[cfg(feature = "server")]
 pub mod tunnel;

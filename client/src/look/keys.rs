@@ -6,6 +6,7 @@ use isostream_protocol::Method;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 
+use super::materials::{ColouringKeys, MaterialKeys};
 use super::{ColourMap, Rgb};
 
 /// The keys that have been given. The others take their defaults. `Some(None)` is a `null`, which turns a thing off.
@@ -28,6 +29,9 @@ pub struct ViewKeys {
     #[serde(alias = "color_range", deserialize_with = "given")]
     pub colour_range: Option<Option<[f64; 2]>>,
     pub surfaces: Option<Vec<SurfaceKeys>>,
+    pub materials: Option<Vec<MaterialKeys>>,
+    #[serde(alias = "material_coloring", deserialize_with = "given")]
+    pub material_colouring: Option<Option<ColouringKeys>>,
     #[serde(deserialize_with = "given")]
     pub clip: Option<Option<PlaneKeys>>,
     #[serde(deserialize_with = "given")]
@@ -153,6 +157,8 @@ impl ViewKeys {
             colour_map: self.colour_map.or(before.colour_map),
             colour_range: self.colour_range.or(before.colour_range),
             surfaces: self.surfaces.or(before.surfaces),
+            materials: self.materials.or(before.materials),
+            material_colouring: self.material_colouring.or(before.material_colouring),
             clip: self.clip.or(before.clip),
             slice: self.slice.or(before.slice),
             from: self.from.or(before.from),
@@ -183,12 +189,14 @@ impl ViewKeys {
         [&self.png, &self.depth, &self.sequence, &self.mesh, &self.save].iter().any(|path| path.is_some())
     }
 
-    /// One line of JSON. It states `clip`, `slice` and `pivot` even if they are off, and so replaces what was before.
+    /// One line of JSON. It states what can be turned off even if it is, and so replaces what was before.
     pub(crate) fn to_line(&self) -> String {
         fn prune(value: &mut Value) {
             match value {
                 Value::Object(keys) => {
-                    keys.retain(|key, value| !value.is_null() || ["clip", "slice", "pivot"].contains(&key.as_str()));
+                    keys.retain(|key, value| {
+                        !value.is_null() || ["clip", "slice", "pivot", "material_colouring"].contains(&key.as_str())
+                    });
                     keys.values_mut().for_each(prune);
                 }
                 Value::Array(items) => items.iter_mut().for_each(prune),

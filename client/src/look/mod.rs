@@ -2,15 +2,19 @@
 
 mod colour;
 mod keys;
+mod materials;
 pub(crate) mod moves;
 mod resolve;
 mod script;
 
-use isostream_protocol::{Backdrop, Budget, Camera, Dataset, Isosurface, Method, Plane, Scale, Slice, Subject, View};
+use isostream_protocol::{
+    Backdrop, Budget, Camera, Dataset, Isosurface, Method, Plane, Role, Scale, Slice, Subject, View, limits,
+};
 
 pub(crate) use colour::{ColourMap, Paint, Rgb, SURFACE_COLOURS};
 pub(crate) use keys::Side;
 pub use keys::ViewKeys;
+use materials::MaterialsLook;
 pub use script::{parse_keys, read_script, split_link};
 
 /// Colours by the values of a field.
@@ -52,7 +56,12 @@ pub struct SurfaceLook {
 #[derive(Clone, Debug, PartialEq)]
 pub struct SliceLook {
     pub plane: Plane,
-    pub colouring: Colouring,
+    /// `None` shows the materials in their colours.
+    pub colouring: Option<Colouring>,
+}
+
+fn checked_opacity(opacity: f32) -> Result<f32, String> {
+    (0.0..=1.0).contains(&opacity).then_some(opacity).ok_or_else(|| format!("opacity is {opacity}, but must be 0 to 1"))
 }
 
 /// What is drawn beside the data.
@@ -72,6 +81,7 @@ pub struct Look {
     pub dataset: String,
     pub step: u32,
     pub surfaces: Vec<SurfaceLook>,
+    pub materials: MaterialsLook,
     pub clip: Option<Plane>,
     pub slice: Option<SliceLook>,
     pub camera: Camera,
@@ -104,7 +114,11 @@ impl Look {
             dataset: self.dataset.clone(),
             step: self.step,
             surfaces: self.visible().map(asked).collect(),
-            slice: self.slice.as_ref().map(|slice| Slice { field: slice.colouring.field.clone(), plane: slice.plane }),
+            materials: self.materials.view(),
+            slice: self.slice.as_ref().map(|SliceLook { plane, colouring }| Slice {
+                field: colouring.as_ref().map(|colouring| colouring.field.clone()),
+                plane: *plane,
+            }),
             clip: self.clip,
             outline: self.guides.outline,
             camera: self.camera,
@@ -124,28 +138,44 @@ impl Look {
         }
     }
 
-    /// How to draw each surface of `subject`, which may be from before a surface was added or hidden.
-    pub(crate) fn paints(&self, subject: &Subject, dataset: &Dataset) -> Vec<Option<Paint>> {
+    /// How to draw each surface and material of `subject`, which may be from before one was added or hidden.
+    pub(crate) fn paints(&self, subject: &Subject, dataset: &Dataset) -> Vec<(Role, Paint)> {
         let is_in_step = self.visible().count() == subject.surfaces.len();
         let paint = |(number, shown): (usize, &isostream_protocol::ShownSurface)| {
             let is_same = |surface: &&SurfaceLook| surface.field == shown.field && surface.iso == Some(shown.iso);
             let surface = if is_in_step { self.visible().nth(number) } else { self.visible().find(is_same) }?;
             let mapping = mapping(surface.colouring.as_ref(), shown.colouring.as_ref(), dataset);
-            Some(Paint { colour: surface.colour, opacity: surface.opacity, mapping })
+            Some((Role::Surface(number as u8), Paint { colour: surface.colour, opacity: surface.opacity, mapping }))
         };
-        subject.surfaces.iter().enumerate().map(paint).collect()
+        let mapping = mapping(self.materials.colouring.as_ref(), subject.materials.colouring.as_ref(), dataset);
+        let materials = (1..=u8::MAX).zip(&subject.materials.ids).filter_map(|(number, &id)| {
+            let look = self.materials.get(id).filter(|look| look.is_visible)?;
+            Some((Role::Material(number), Paint { colour: look.colour, opacity: look.opacity, mapping }))
+        });
+        subject.surfaces.iter().enumerate().take(limits::SURFACES).filter_map(paint).chain(materials).collect()
     }
 
     /// How to draw the slice of `subject`, if it is still wanted.
     pub(crate) fn slice_paint(&self, subject: &Subject, dataset: &Dataset) -> Option<Paint> {
-        let mapping = mapping(self.slice.as_ref().map(|slice| &slice.colouring), subject.slice.as_ref(), dataset)?;
+        let mapping = mapping(self.slice.as_ref()?.colouring.as_ref(), subject.slice.as_ref(), dataset)?;
         Some(Paint { colour: self.background, opacity: 1.0, mapping: Some(mapping) })
+    }
+
+    pub(crate) fn slices_materials(&self) -> bool {
+        self.slice.as_ref().is_some_and(|slice| slice.colouring.is_none())
+    }
+
+    /// The materials whose own colours are in the picture. A slice has those of hidden materials too.
+    pub(crate) fn coloured_materials(&self) -> impl Iterator<Item = &materials::MaterialLook> {
+        let (are_sliced, have_own) = (self.slices_materials(), self.materials.colouring.is_none());
+        self.materials.each.iter().filter(move |look| are_sliced || look.is_visible && have_own)
     }
 
     /// Each different colouring in use.
     pub(crate) fn colourings(&self) -> Vec<&Colouring> {
         let all = self.visible().filter_map(|surface| surface.colouring.as_ref());
-        all.chain(self.slice.iter().map(|slice| &slice.colouring)).fold(Vec::new(), |mut distinct, colouring| {
+        let all = all.chain(self.materials.colouring.iter().filter(|_| self.materials.visible().next().is_some()));
+        all.chain(self.slice.iter().flat_map(|slice| &slice.colouring)).fold(Vec::new(), |mut distinct, colouring| {
             distinct.extend((!distinct.contains(&colouring)).then_some(colouring));
             distinct
         })

@@ -4,6 +4,7 @@ use glam::DVec3;
 use isostream_protocol::{Budget, Camera, Dataset, Plane, limits};
 
 use super::keys::{PlaneKeys, SliceKeys, SurfaceKeys};
+use super::materials::{ColouringKeys, MaterialsLook};
 use super::{ColourMap, Colouring, Guides, Look, Rgb, SURFACE_COLOURS, SliceLook, SurfaceLook, ViewKeys, moves};
 use crate::ClientError;
 
@@ -23,16 +24,26 @@ impl ViewKeys {
             })
         })?;
         let field = self.field.clone().or_else(|| Some(dataset.fields.first()?.name.clone())).unwrap_or_default();
+        let has_materials = !dataset.materials.is_empty();
         let plane =
             |origin: Option<[f64; 3]>, normal| Plane { origin: origin.unwrap_or(dataset.grid.centre().into()), normal };
         let slice = |SliceKeys { origin, normal, field: sliced, colour_map, colour_range }| SliceLook {
             plane: plane(origin, normal),
-            colouring: colouring(sliced.unwrap_or(field.clone()), colour_map, colour_range),
+            colouring: sliced
+                .or((!has_materials || self.field.is_some()).then(|| field.clone()))
+                .map(|field| colouring(field, colour_map, colour_range)),
         };
+        // Materials would hide an isosurface, so a view starts with one or the other.
+        let surfaces = self.surface_looks(&field, !has_materials || self.iso.is_some())?;
+        let are_visible = self.materials.is_some() || surfaces.is_empty();
+        let materials = MaterialsLook::resolve(dataset, self.materials.as_deref().unwrap_or_default(), are_visible);
+        let by_field = |keys: ColouringKeys| colouring(keys.field, keys.colour_map, keys.colour_range);
+        let by_field = self.material_colouring.clone().flatten().map(by_field);
         let mut look = Look {
             dataset: dataset.name.clone(),
             step: self.time.unwrap_or(0),
-            surfaces: self.surface_looks(&field)?,
+            surfaces,
+            materials: MaterialsLook { colouring: by_field, ..materials.map_err(ClientError::View)? },
             clip: self.clip.clone().flatten().map(|clip| plane(clip.origin, clip.normal)),
             slice: self.slice.clone().flatten().map(slice),
             camera: self.camera(dataset),
@@ -58,8 +69,8 @@ impl ViewKeys {
         Ok((look, dataset))
     }
 
-    fn surface_looks(&self, field: &str) -> Result<Vec<SurfaceLook>, ClientError> {
-        let mut all = self.surfaces.clone().unwrap_or(vec![SurfaceKeys::default()]);
+    fn surface_looks(&self, field: &str, starts_with_one: bool) -> Result<Vec<SurfaceLook>, ClientError> {
+        let mut all = self.surfaces.clone().unwrap_or(vec![SurfaceKeys::default(); starts_with_one.into()]);
         if all.len() > limits::SURFACES {
             return Err(ClientError::View(format!(
                 "it has {} surfaces, but the limit is {}",
@@ -73,16 +84,15 @@ impl ViewKeys {
             first.colour_by = self.colour_by.clone().unwrap_or(first.colour_by.take());
             first.colour_range = self.colour_range.unwrap_or(first.colour_range);
         }
-        let look = |(keys, colour): (SurfaceKeys, Rgb)| match keys.opacity.unwrap_or(1.0) {
-            opacity @ 0.0..=1.0 => Ok(SurfaceLook {
+        let look = |(keys, colour): (SurfaceKeys, Rgb)| {
+            Ok(SurfaceLook {
                 field: keys.field.unwrap_or(field.into()),
                 iso: keys.iso,
                 colour: keys.colour.unwrap_or(colour),
-                opacity,
+                opacity: super::checked_opacity(keys.opacity.unwrap_or(1.0)).map_err(ClientError::View)?,
                 is_visible: keys.visible.unwrap_or(true),
                 colouring: keys.colour_by.map(|field| colouring(field, keys.colour_map, keys.colour_range)),
-            }),
-            opacity => Err(ClientError::View(format!("opacity is {opacity}, but must be 0 to 1"))),
+            })
         };
         all.into_iter().zip(SURFACE_COLOURS).map(look).collect()
     }
@@ -117,15 +127,19 @@ impl Look {
         let slice = |SliceLook { plane, colouring }: &SliceLook| SliceKeys {
             origin: Some(plane.origin),
             normal: plane.normal,
-            field: Some(colouring.field.clone()),
-            colour_map: Some(colouring.map),
-            colour_range: colouring.range,
+            field: colouring.as_ref().map(|colouring| colouring.field.clone()),
+            colour_map: colouring.as_ref().map(|colouring| colouring.map),
+            colour_range: colouring.as_ref().and_then(|colouring| colouring.range),
         };
+        let by_field =
+            |Colouring { field, map, range }| ColouringKeys { field, colour_map: Some(map), colour_range: range };
         let Camera { eye, target, up, fov, size, orthographic } = self.camera;
         ViewKeys {
             dataset: Some(self.dataset.clone()),
             time: Some(self.step),
             surfaces: Some(self.surfaces.iter().map(surface).collect()),
+            materials: Some(self.materials.keys()),
+            material_colouring: Some(self.materials.colouring.clone().map(by_field)),
             clip: Some(self.clip.map(|plane| PlaneKeys { origin: Some(plane.origin), normal: plane.normal })),
             slice: Some(self.slice.as_ref().map(slice)),
             eye: Some(eye),

@@ -81,7 +81,7 @@ impl Gpu {
     ) -> wgpu::TextureView {
         use wgpu::TextureUsages as Usages;
         let usage = match contents {
-            Some(_) => Usages::TEXTURE_BINDING,
+            Some(_) => Usages::TEXTURE_BINDING | Usages::COPY_DST,
             None if format.has_depth_aspect() => Usages::RENDER_ATTACHMENT,
             None => Usages::RENDER_ATTACHMENT | Usages::TEXTURE_BINDING | Usages::COPY_SRC,
         };
@@ -113,6 +113,14 @@ impl Gpu {
     }
 
     /// Binds `resources` in order.
+    /// Replaces the start of one row of a texture that was made with contents.
+    pub(super) fn write_row(&self, view: &wgpu::TextureView, y: u32, texels: &[[u8; 4]]) {
+        let to =
+            wgpu::TexelCopyTextureInfo { origin: wgpu::Origin3d { x: 0, y, z: 0 }, ..view.texture().as_image_copy() };
+        let size = wgpu::Extent3d { width: texels.len() as u32, height: 1, depth_or_array_layers: 1 };
+        self.queue.write_texture(to, texels.as_flattened(), Default::default(), size);
+    }
+
     pub(super) fn bind<const N: usize>(
         &self,
         layout: &wgpu::BindGroupLayout,

@@ -22,11 +22,15 @@ use uploads::{Buffers, Uploads};
 use crate::look::{ColourMap, Paint, Rgb};
 use crate::{Look, Part, Scene};
 
-/// The paints in the buffer: the surfaces', then the slice's, the box's and each level's.
-const SLICE_PAINT: usize = limits::SURFACES;
-const BOX_PAINT: usize = SLICE_PAINT + 1;
-const LEVEL_PAINTS: usize = BOX_PAINT + 1;
+/// The paints in the buffer: the slice's, the box's, each level's, and then those of the surfaces and materials.
+const SLICE_PAINT: usize = 0;
+const BOX_PAINT: usize = 1;
+const LEVEL_PAINTS: usize = 2;
 const LEVELS: usize = 10;
+const SURFACE_PAINTS: usize = LEVEL_PAINTS + LEVELS;
+const PAINTS: usize = SURFACE_PAINTS + limits::SURFACES + limits::MATERIALS;
+/// The texture of colour maps has this row after theirs, for the colour of each material by its number.
+const PALETTE_ROW: u32 = ColourMap::ALL.len() as u32;
 
 /// The colour of the chunks whose cells span `2^level` samples, in the debug mode.
 pub(crate) fn level_colour(level: u8) -> Rgb {
@@ -49,6 +53,7 @@ pub(crate) struct Renderer {
     uploads: Uploads,
     view: wgpu::Buffer,
     paints: wgpu::Buffer,
+    maps: wgpu::TextureView,
     bindings: wgpu::BindGroup,
     targets: Option<Targets>,
 }
@@ -57,7 +62,7 @@ pub(crate) struct Renderer {
 struct Frame<'a> {
     scene: &'a Scene,
     look: &'a Look,
-    paints: Vec<Option<Paint>>,
+    paints: Vec<(Role, Paint)>,
     has_slice: bool,
 }
 
@@ -72,13 +77,12 @@ impl Renderer {
                 mapped_at_creation: false,
             })
         };
-        let (view, paints) =
-            (uniform(size_of::<ViewUniform>()), uniform((LEVEL_PAINTS + LEVELS) * size_of::<PaintUniform>()));
+        let (view, paints) = (uniform(size_of::<ViewUniform>()), uniform(PAINTS * size_of::<PaintUniform>()));
         let row =
             |map: ColourMap| (0..=255).flat_map(move |place| map.at(f64::from(place) / 255.0).into_iter().chain([255]));
-        let texels: Vec<u8> = ColourMap::ALL.into_iter().flat_map(row).collect();
+        let texels: Vec<u8> = ColourMap::ALL.into_iter().flat_map(row).chain([0; 4 * 256]).collect();
         let (maps, pipelines) =
-            (gpu.texture([256, ColourMap::ALL.len() as u32], COLOUR_FORMAT, Some(&texels)), Pipelines::new(&gpu));
+            (gpu.texture([256, PALETTE_ROW + 1], COLOUR_FORMAT, Some(&texels)), Pipelines::new(&gpu));
         let paint = wgpu::BufferBinding {
             buffer: &paints,
             offset: 0,
@@ -86,7 +90,7 @@ impl Renderer {
         };
         let resources = [view.as_entire_binding(), BindingResource::Buffer(paint), BindingResource::TextureView(&maps)];
         let bindings = gpu.bind(&pipelines.scene_layout, resources);
-        Self { gpu, pipelines, uploads: Uploads::default(), view, paints, bindings, targets: None }
+        Self { gpu, pipelines, uploads: Uploads::default(), view, paints, maps, bindings, targets: None }
     }
 
     /// How many pipelines it has compiled. A frame that raises this says nothing of the next one's time.
@@ -131,7 +135,7 @@ impl Renderer {
         }
         drop(pass);
 
-        if !frame.paints.iter().flatten().all(is_opaque) {
+        if !frame.paints.iter().all(|(_, paint)| is_opaque(paint)) {
             let ([sums, weights, nearest], layers) = &*targets.layers.get_or_insert_with(|| {
                 let views = [SUM_FORMATS[0], SUM_FORMATS[1], COLOUR_FORMAT]
                     .map(|format| self.gpu.texture(targets.size, format, None));
@@ -171,21 +175,26 @@ impl Renderer {
     }
 
     fn prepare<'a>(&mut self, scene: &'a Scene, dataset: &Dataset, look: &'a Look) -> (Frame<'a>, Targets) {
-        let (mut paints, slice) =
-            (look.paints(&scene.status.subject, dataset), look.slice_paint(&scene.status.subject, dataset));
-        paints.resize(limits::SURFACES, None);
+        let subject = &scene.status.subject;
+        let (mut paints, mut slice) =
+            (look.paints(subject, dataset), look.slice_paint(subject, dataset).map(PaintUniform::from));
         let plain = |colour| Paint { colour, opacity: 1.0, mapping: None };
         if look.levels {
-            paints.iter_mut().flatten().for_each(|paint| *paint = plain(paint.colour));
+            paints.iter_mut().for_each(|(_, paint)| *paint = plain(paint.colour));
+        }
+        if subject.materials.are_sliced && look.slices_materials() {
+            let colour = |&id: &i64| look.materials.get(id).map_or([128; 3], |material| material.colour.0);
+            let colours = [[0; 3]].into_iter().chain(subject.materials.ids.iter().take(limits::MATERIALS).map(colour));
+            let texels: Vec<_> = colours.map(|[red, green, blue]| [red, green, blue, 255]).collect();
+            self.gpu.write_row(&self.maps, PALETTE_ROW, &texels);
+            slice = Some(PaintUniform::palette(PALETTE_ROW));
         }
         let lines = plain(Rgb(if look.background.is_light() { [110; 3] } else { [112, 122, 140] }));
-        let given = paints.iter().chain([&slice]).map(|paint| paint.unwrap_or(lines));
-        let all = given.chain([lines]).chain((0..LEVELS as u8).map(level_colour).map(plain));
-        self.gpu.queue.write_buffer(
-            &self.paints,
-            0,
-            bytemuck::cast_slice(&all.map(PaintUniform::from).collect::<Vec<_>>()),
-        );
+        let levels = (0..LEVELS as u8).map(level_colour).map(plain);
+        let others =
+            [lines].into_iter().chain(levels).chain(paints.iter().map(|&(_, paint)| paint)).map(PaintUniform::from);
+        let all: Vec<_> = [slice.unwrap_or(lines.into())].into_iter().chain(others).collect();
+        self.gpu.queue.write_buffer(&self.paints, 0, bytemuck::cast_slice(&all));
         self.gpu.queue.write_buffer(&self.view, 0, bytemuck::bytes_of(&ViewUniform::new(look, &dataset.grid)));
         let size = look.camera.size;
         let targets = self.targets.take().filter(|targets| targets.size == size).unwrap_or_else(|| {
@@ -215,9 +224,9 @@ impl Renderer {
                 if is_splats { &part.splats } else { &part.triangles },
                 &self.uploads.of(&part.batch)[usize::from(is_splats)],
             );
-            let Role::Surface(number) = part.role else { continue };
-            let paint = frame.paints.get(usize::from(number)).copied().flatten();
-            let Some(paint) = paint.filter(|paint| includes(paint) && !runs.is_empty()) else { continue };
+            let paint =
+                frame.paints.iter().enumerate().find(|(_, (role, paint))| *role == part.role && includes(paint));
+            let Some((number, (_, paint))) = paint.filter(|_| !runs.is_empty()) else { continue };
             let is_mapped = paint.mapping.is_some() && buffers.values.is_some() && output != Output::Distance;
             pass.set_pipeline(self.pipelines.get(Kind {
                 geometry,
@@ -243,7 +252,7 @@ impl Renderer {
                     }
                 }
             } else {
-                self.use_paint(pass, number.into());
+                self.use_paint(pass, SURFACE_PAINTS + number);
                 runs.iter().for_each(|run| draw(pass, run));
             }
         }

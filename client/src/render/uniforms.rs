@@ -64,7 +64,15 @@ pub(super) struct PaintUniform {
     colour: [f32; 4],
     line: [f32; 2],
     map: i32,
-    padding: [[u32; 19]; 3],
+    is_stepped: u32,
+    padding: [[u32; 8]; 7],
+}
+
+impl PaintUniform {
+    /// Each value is the place of a colour in the row `row` of the maps, and no two are mixed.
+    pub fn palette(row: u32) -> Self {
+        Self { colour: [1.0; 4], line: [1.0, 0.0], map: row as i32, is_stepped: 1, ..Self::zeroed() }
+    }
 }
 
 impl From<Paint> for PaintUniform {

@@ -162,7 +162,7 @@ impl Picture {
     fn pick(&mut self, pixel: [f64; 2]) -> Option<Picked> {
         let Drawn { scene, dataset, look, picked, .. } = self.drawn.as_mut()?;
         picked.take_if(|(before, _)| *before != pixel);
-        picked.get_or_insert_with(|| (pixel, pick(scene, &dataset.grid, look, pixel))).1.clone()
+        picked.get_or_insert_with(|| (pixel, pick(scene, dataset, look, pixel))).1.clone()
     }
 }
 
@@ -211,6 +211,7 @@ fn marks(painter: &egui::Painter, rect: Rect, workspace: &Workspace, together: &
 fn readout(ui: &Ui, rect: Rect, picked: &Picked, dataset: &Dataset) {
     let [x, y, z] = picked.position.map(|part| text::significant(part, dataset.grid.radius()));
     let mut lines = vec![format!("At {x}, {y}, {z} {}", dataset.unit.as_deref().unwrap_or_default())];
+    lines.extend(picked.material.iter().map(|name| format!("Material {name}")));
     for (name, &value) in &picked.values {
         let ([low, high], field) = (range_of(dataset, name), dataset.fields.iter().find(|field| field.name == *name));
         let unit = field.and_then(|field| field.unit.as_deref()).unwrap_or_default();

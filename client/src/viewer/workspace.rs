@@ -115,6 +115,7 @@ impl Workspace {
                 self.stream = Stream::default();
             }
             self.dataset = dataset.clone();
+            self.look.materials.catch_up(dataset);
             self.stream.retry();
         }
         together.hear(remote);
@@ -182,6 +183,6 @@ impl Workspace {
 
 /// Whether the user has changed anything that a presenter sets.
 fn has_steered(before: &Look, now: &Look) -> bool {
-    (before.camera, before.step, &before.surfaces, before.clip, &before.slice)
-        != (now.camera, now.step, &now.surfaces, now.clip, &now.slice)
+    (before.camera, before.step, &before.surfaces, &before.materials, before.clip, &before.slice)
+        != (now.camera, now.step, &now.surfaces, &now.materials, now.clip, &now.slice)
 }

@@ -37,7 +37,7 @@ pub(crate) const fn edge_number(a: u32, b: u32, c: u32, axis: u32) -> u16 {
 
 fn derive(shape: u8, inside: u8) -> Case {
     let mut case = Case::default();
-    for (low, high) in cell_triangles(&faces(shape), inside).into_iter().flatten() {
+    for (low, high) in cell_triangles(&cell_faces(shape), inside).into_iter().flatten() {
         let [a, b, c] = [0, 1, 2].map(|bit| u32::from(low >> bit & 1));
         case.words[case.count()] = edge_number(a, b, c, (low ^ high).ilog2());
         case.words[15] += 1;
@@ -62,7 +62,7 @@ pub fn cell_triangles(faces: &[Vec<Corner>], inside: u8) -> Vec<[CellEdge; 3]> {
 }
 
 /// The faces of a cell, each counter-clockwise from outside, without those that clamping collapses.
-fn faces(shape: u8) -> Vec<Vec<Corner>> {
+pub fn cell_faces(shape: u8) -> Vec<Vec<Corner>> {
     let clamp = |corner: Corner| {
         let corner = if shape & 1 != 0 && corner & 1 == 0 { corner & !2 } else { corner };
         if shape & 2 != 0 && corner & 2 == 0 { corner & !4 } else { corner }
@@ -119,7 +119,7 @@ mod tests {
     fn every_case_uses_exactly_the_crossed_edges() {
         for (index, case) in CASES.iter().enumerate() {
             let mut crossed = BTreeSet::new();
-            for face in faces((index >> 8) as u8) {
+            for face in cell_faces((index >> 8) as u8) {
                 for (i, &from) in face.iter().enumerate() {
                     let to = face[(i + 1) % face.len()];
                     if (index >> from ^ index >> to) & 1 != 0 {
@@ -134,7 +134,10 @@ mod tests {
 
     #[test]
     fn clamping_gives_a_cube_two_prisms_and_a_tetrahedron() {
-        let sides = |shape| faces(shape).iter().map(Vec::len).sum::<usize>();
-        assert_eq!([0, 1, 2, 3].map(|shape| (faces(shape).len(), sides(shape))), [(6, 24), (5, 18), (5, 18), (4, 12)]);
+        let sides = |shape| cell_faces(shape).iter().map(Vec::len).sum::<usize>();
+        assert_eq!(
+            [0, 1, 2, 3].map(|shape| (cell_faces(shape).len(), sides(shape))),
+            [(6, 24), (5, 18), (5, 18), (4, 12)]
+        );
     }
 }

@@ -11,7 +11,7 @@ mod mesh;
 mod topology;
 
 pub use batch::{Batch, BatchWriter, ChunkParts, ChunkSpan, DecodedBatch};
-pub use cases::cell_triangles;
+pub use cases::{cell_faces, cell_triangles};
 pub use lattice::{Edge, Frame, MAX_CELLS, MAX_POINTS, PointBits};
 pub use mesh::{LANES, Mesh, Normal, Positions, Precision, SPLAT_HALF_WIDTH, Splat, Vertex, padded, place};
 pub use topology::{Topology, Triangulator};

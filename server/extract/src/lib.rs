@@ -5,6 +5,7 @@
 
 pub mod contour;
 mod count;
+mod material;
 pub mod mesh;
 pub mod occlusion;
 mod patch;
@@ -16,6 +17,7 @@ mod walk;
 mod whole;
 
 pub use count::{count_active_cells, estimate_active_cells};
+pub use material::{MaterialLayer, material_mesh};
 pub use surface::Surface;
-pub use view::{ChunkKey, Drawn, EncodedBatch, Layer, Refiner, Request, Sink, Slice, Stop};
+pub use view::{ChunkKey, Drawn, EncodedBatch, Layer, Refiner, Request, Sink, Slice, Sliced, Stop};
 pub use whole::{front_within, mesh_of, pieces_of};

@@ -1,30 +1,55 @@
 //! Patches on their way to a client: rounded to a lattice, rid of the triangles that collapse, and encoded.
 
 use glam::{DVec3, IVec3, U64Vec3, Vec3};
-use isostream_protocol::chunk::{LANES, Normal, Positions, padded};
+use isostream_protocol::chunk::{LANES, Normal, Positions, Vertex, padded};
+use isostream_protocol::limits;
 use isostream_protocol::patch::{PatchParts, PatchWriter, placed};
-use isostream_protocol::{Payload, limits};
 use isostream_store::StoreError;
 use rustc_hash::FxHashMap;
 
 use crate::occlusion::Shape;
-use crate::{ChunkKey, EncodedBatch, Sink, Stop};
+use crate::view::Outbox;
+use crate::{ChunkKey, Sink, Stop};
 
 const MIXERS: U64Vec3 = U64Vec3::new(0x9e37_79b9_7f4a_7c15, 0xd6e8_feb8_6659_fd93, 0xc2b2_ae3d_27d4_eb4f);
 
 /// Triangles in index space.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Patch {
     positions: Vec<Vec3>,
     normals: Vec<Normal>,
     triangles: Vec<[u16; 3]>,
+    /// Its cells span `2^level` of the data's.
+    level: u8,
 }
 
 impl Patch {
     /// It is empty if it is larger than a batch allows, which only a damaged store can make it.
     pub fn new(positions: Vec<Vec3>, normals: Vec<Normal>, triangles: Vec<[u16; 3]>) -> Self {
         let fits = positions.len().max(triangles.len()) <= limits::BATCH_VERTICES;
-        if fits { Self { positions, normals, triangles } } else { Self::default() }
+        if fits { Self { positions, normals, triangles, level: 0 } } else { Self::default() }
+    }
+
+    pub fn at_level(self, level: u8) -> Self {
+        Self { level, ..self }
+    }
+
+    /// The same, facing the other way.
+    pub fn reversed(&self) -> Self {
+        let normals = self.normals.iter().map(|normal| Normal::along(-normal.vector())).collect();
+        let triangles = self.triangles.iter().map(|&[p, q, r]| [p, r, q]).collect();
+        Self { positions: self.positions.clone(), normals, triangles, level: self.level }
+    }
+
+    pub fn positions(&self) -> &[Vec3] {
+        &self.positions
+    }
+
+    /// Its vertices and triangles, for welding.
+    pub fn piece(&self) -> (Vec<Vertex>, Vec<[u16; 3]>) {
+        let vertices =
+            self.positions.iter().zip(&self.normals).map(|(&at, &normal)| Vertex { position: at.into(), normal });
+        (vertices.collect(), self.triangles.clone())
     }
 
     pub fn bytes(&self) -> usize {
@@ -156,14 +181,12 @@ impl Rounded {
 /// One thread's patches of one lattice: those that the client lacks are encoded and sent in batches.
 pub(crate) struct PatchOutbox<'a> {
     lattice: Lattice,
-    sink: &'a dyn Sink,
-    writer: PatchWriter,
-    keys: Vec<ChunkKey>,
+    outbox: Outbox<'a, PatchWriter>,
 }
 
 impl<'a> PatchOutbox<'a> {
     pub fn new(lattice: Lattice, sink: &'a dyn Sink) -> Self {
-        Self { lattice, sink, writer: PatchWriter::new(lattice.step()), keys: Vec::new() }
+        Self { lattice, outbox: Outbox::new(PatchWriter::new(lattice.step()), sink) }
     }
 
     pub fn lattice(&self) -> Lattice {
@@ -172,7 +195,7 @@ impl<'a> PatchOutbox<'a> {
 
     /// Fails once the view is no longer wanted.
     pub fn check(&self) -> Result<(), Stop> {
-        if self.sink.is_cancelled() { Err(Stop::Cancelled) } else { Ok(()) }
+        if self.outbox.sink.is_cancelled() { Err(Stop::Cancelled) } else { Ok(()) }
     }
 
     /// Makes sure that the client will hold `patch`, which has been `rounded`.
@@ -183,38 +206,20 @@ impl<'a> PatchOutbox<'a> {
         rounded: &Rounded,
         values: impl FnOnce() -> Result<Option<Vec<f32>>, StoreError>,
     ) -> Result<(), StoreError> {
-        if self.sink.claim(key) {
+        if self.outbox.sink.claim(key) {
             let (values, Rounded { steps, triangles, level, .. }) = (values()?, rounded);
             let parts = PatchParts {
                 positions: steps,
                 normals: &patch.normals,
                 values: values.as_deref(),
                 triangles,
-                level: *level,
+                level: patch.level + level,
             };
-            if !self.writer.has_room_for(&parts) {
-                self.flush();
+            if !self.outbox.writer.has_room_for(&parts) {
+                self.outbox.flush();
             }
-            self.writer.push(parts);
-            self.keys.push(key);
-            if self.writer.is_full() {
-                self.flush();
-            }
+            self.outbox.push(key, |writer| writer.push(parts));
         }
         Ok(())
-    }
-
-    fn flush(&mut self) {
-        let (decoded_bytes, keys) = (self.writer.decoded_bytes() as u64, std::mem::take(&mut self.keys));
-        self.sink.send(EncodedBatch { payload: Payload::Patches(self.writer.finish()), keys, decoded_bytes });
-    }
-}
-
-/// A claimed patch is never claimed again for the same view, so it is sent even if the pass is given up.
-impl Drop for PatchOutbox<'_> {
-    fn drop(&mut self) {
-        if !self.keys.is_empty() && !self.sink.is_cancelled() {
-            self.flush();
-        }
     }
 }

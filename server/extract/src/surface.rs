@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use glam::Mat3;
-use isostream_hierarchy::Tetrahedron;
+use isostream_hierarchy::{Diamond, Tetrahedron};
+use isostream_protocol::Simd;
 use isostream_store::{Gauge, Reader, StoreError, Volume};
 
-use isostream_protocol::Simd;
+use crate::contour::Detail;
+use crate::walk::Cursor;
 
 /// The boundary between the samples below an isovalue and those at or above it.
 #[derive(Clone)]
@@ -64,8 +66,25 @@ impl Surface {
         [self.volume.id(), self.iso.to_bits(), id]
     }
 
-    pub(crate) fn may_cross(&self, reader: &mut Reader, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
-        reader.may_cross(tetrahedron, self.threshold)
+    pub(crate) fn cursor(&self) -> SurfaceCursor<'_> {
+        SurfaceCursor { surface: self, reader: Reader::new(&self.volume) }
+    }
+}
+
+pub(crate) struct SurfaceCursor<'a> {
+    pub surface: &'a Surface,
+    pub reader: Reader<'a>,
+}
+
+impl Cursor for SurfaceCursor<'_> {
+    #[inline]
+    fn may_cross(&mut self, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
+        self.reader.may_cross(tetrahedron, self.surface.threshold)
+    }
+
+    #[inline]
+    fn error(&mut self, leaf: &Tetrahedron, diamond: Diamond) -> Result<(f64, Detail), StoreError> {
+        self.reader.error(diamond, self.surface.iso).map(|error| (error.cells(), Detail::in_full(leaf, error)))
     }
 }
 

@@ -2,63 +2,91 @@
 
 use glam::DAffine3;
 use isostream_hierarchy::{CHUNK_CELLS, Front, Tetrahedron};
+use isostream_protocol::Grid;
 use isostream_protocol::chunk::{ChunkParts, LANES, Mesh, Precision};
 use isostream_protocol::surface_file::{Corner, SurfaceMesh, Welder};
-use isostream_store::{Reader, StoreError};
+use isostream_store::{Pyramid, StoreError};
 
 use crate::Surface;
 use crate::contour::{Contourer, Detail};
-use crate::walk::{Walker, diamonds_to_split, is_split, walk};
+use crate::walk::{Cursor, Walker, diamonds_to_split, is_split, walk};
 
 /// The coarsest front whose estimated error is within `distance` everywhere.
 pub fn front_within(surface: &Surface, distance: f64) -> Result<Front, StoreError> {
-    let voxel = surface.volume.grid().spacing().max_element();
-    let splits = diamonds_to_split(surface, |reader, tetrahedron, diamond| {
+    coarsest_front(surface.volume.grid(), || surface.cursor(), distance)
+}
+
+/// The same for any surface.
+pub(crate) fn coarsest_front<C: Cursor>(
+    grid: &Grid,
+    cursor: impl Fn() -> C + Sync,
+    distance: f64,
+) -> Result<Front, StoreError> {
+    let (root, voxel) = (Pyramid::new(grid.dims).root(), grid.spacing().max_element());
+    let splits = diamonds_to_split(root, cursor, |cursor, tetrahedron, diamond| {
         let cell = voxel * f64::from(tetrahedron.cube_edge() / CHUNK_CELLS);
-        Ok(reader.error(diamond, surface.iso)?.cells() * cell > distance)
+        Ok(cursor.error(tetrahedron, diamond)?.0 * cell > distance)
     })?;
-    Ok(Front::splitting(surface.volume.pyramid().root(), splits))
+    Ok(Front::splitting(root, splits))
 }
 
-struct Collector<'a> {
-    surface: &'a Surface,
-    front: Option<&'a Front>,
-    contourer: Contourer<'a>,
-    pieces: Vec<(u64, Mesh)>,
-}
-
-impl<'a> Walker<'a> for Collector<'a> {
-    type Error = StoreError;
-
-    fn reader(&mut self) -> &mut Reader<'a> {
-        &mut self.contourer.reader
+/// What `contour` makes of each leaf of `front` that may have surface, in a fixed order. No front means the finest.
+pub(crate) fn leaves<W: Send, C: Cursor, T: Send>(
+    grid: &Grid,
+    front: Option<&Front>,
+    start: impl Fn() -> W + Sync,
+    cursor: fn(&mut W) -> &mut C,
+    contour: impl Fn(&mut W, &Tetrahedron) -> Result<T, StoreError> + Sync,
+) -> Result<Vec<T>, StoreError> {
+    struct Collector<'a, W, C, F, T> {
+        worker: W,
+        cursor: fn(&mut W) -> &mut C,
+        front: Option<&'a Front>,
+        contour: &'a F,
+        pieces: Vec<(u64, T)>,
     }
+    impl<W: Send, C: Cursor, F: Fn(&mut W, &Tetrahedron) -> Result<T, StoreError> + Sync, T: Send> Walker
+        for Collector<'_, W, C, F, T>
+    {
+        type Error = StoreError;
 
-    fn visit(&mut self, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
-        if self.front.map_or(tetrahedron.diamond().is_some(), |front| is_split(front, tetrahedron)) {
-            return Ok(true);
+        fn cursor(&mut self) -> &mut impl Cursor {
+            (self.cursor)(&mut self.worker)
         }
-        let (chunk, mut mesh) = (self.contourer.contour(tetrahedron, Detail::Triangles)?, Mesh::default());
-        if chunk.primitives() > 0 {
-            let ChunkParts { frame, topology, crossings, normals, .. } = self.contourer.parts(&chunk)?;
-            let last = self.surface.volume.grid().last();
-            mesh.vertices.reserve_exact(crossings.len().next_multiple_of(LANES));
-            self.surface.simd.run(
-                #[inline(always)]
-                || mesh.append(frame, topology, crossings, normals, Precision::High, last),
-            );
-            self.pieces.push((tetrahedron.id(), mesh));
+
+        fn visit(&mut self, tetrahedron: &Tetrahedron) -> Result<bool, StoreError> {
+            let splits = self.front.map_or(tetrahedron.diamond().is_some(), |front| is_split(front, tetrahedron));
+            if !splits {
+                self.pieces.push((tetrahedron.id(), (self.contour)(&mut self.worker, tetrahedron)?));
+            }
+            Ok(splits)
         }
-        Ok(false)
     }
+    let start = || Collector { worker: start(), cursor, front, contour: &contour, pieces: Vec::new() };
+    let found = walk(Pyramid::new(grid.dims).root(), start, |collector| collector.pieces)?;
+    let mut pieces: Vec<_> = found.into_iter().flatten().collect();
+    pieces.sort_unstable_by_key(|piece| piece.0);
+    Ok(pieces.into_iter().map(|piece| piece.1).collect())
 }
 
 /// One mesh with normals, in index space, for each leaf of `front` that has surface. No front means the finest.
 pub fn pieces_of(surface: &Surface, front: Option<&Front>) -> Result<Vec<Mesh>, StoreError> {
-    let start = || Collector { surface, front, contourer: Contourer::new(surface), pieces: Vec::new() };
-    let mut pieces: Vec<_> = walk(surface, start, |collector| collector.pieces)?.into_iter().flatten().collect();
-    pieces.sort_unstable_by_key(|piece| piece.0);
-    Ok(pieces.into_iter().map(|piece| piece.1).collect())
+    let grid = surface.volume.grid();
+    let contour = |contourer: &mut Contourer, leaf: &Tetrahedron| {
+        let (chunk, mut mesh) = (contourer.contour(leaf, Detail::Triangles)?, Mesh::default());
+        if chunk.primitives() == 0 {
+            return Ok(None);
+        }
+        let ChunkParts { frame, topology, crossings, normals, .. } = contourer.parts(&chunk)?;
+        mesh.vertices.reserve_exact(crossings.len().next_multiple_of(LANES));
+        surface.simd.run(
+            #[inline(always)]
+            || mesh.append(frame, topology, crossings, normals, Precision::High, grid.last()),
+        );
+        Ok(Some(mesh))
+    };
+    let pieces = leaves(grid, front, || Contourer::new(surface), |contourer| &mut contourer.cursor, contour)?;
+    Ok(pieces.into_iter().flatten().collect())
 }
 
 /// Joins the pieces of [`pieces_of`].

@@ -69,6 +69,17 @@ impl Diamond {
         (self.0 & self.half_size()).cmpne(IVec3::ZERO)
     }
 
+    /// The two ends of the spine.
+    pub fn spine(self) -> [IVec3; 2] {
+        let reach = IVec3::select(self.spine_axes(), self.to_coarse() * self.half_size(), IVec3::ZERO);
+        [self.0 + reach, self.0 - reach]
+    }
+
+    /// The signs of the way to the end of the spine that a coarser level has.
+    fn to_coarse(self) -> IVec3 {
+        IVec3::select((self.0 & (2 * self.half_size())).cmpeq(IVec3::ZERO), IVec3::NEG_ONE, IVec3::ONE)
+    }
+
     /// The tag of its tetrahedra: 3, 2 or 1.
     #[inline]
     pub fn tag(self) -> u32 {
@@ -92,10 +103,9 @@ impl Diamond {
         let half = self.half_size();
         let (offsets, count) = if self.tag() == 3 {
             // Of the cube's corners, the parents are those next to the coarser end of the spine.
-            let to_coarse = IVec3::select((self.0 & (2 * half)).cmpeq(IVec3::ZERO), IVec3::NEG_ONE, IVec3::ONE);
             let mut offsets = [IVec3::ZERO; 8];
             for (offset, axis) in offsets.iter_mut().zip(IVec3::AXES) {
-                *offset = half * to_coarse * (1 - 2 * axis);
+                *offset = half * self.to_coarse() * (1 - 2 * axis);
             }
             (offsets, 3)
         } else {

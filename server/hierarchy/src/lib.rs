@@ -4,10 +4,12 @@
 //! This crate is internal to the `isostream` binary and has no stable interface.
 #![doc(hidden)]
 
+mod depth;
 mod diamond;
 mod front;
 mod tetrahedron;
 
+pub use depth::Depth;
 pub use diamond::{Diamond, Root};
 pub use front::Front;
 pub use tetrahedron::Tetrahedron;

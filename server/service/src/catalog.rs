@@ -151,6 +151,8 @@ fn describe(Entry { name, store, .. }: &Entry) -> Option<Dataset> {
         steps,
         fields: fields.collect(),
         bytes,
+        materials: store.material_list(),
+        pruning: store.pruning().cloned(),
     })
 }
 

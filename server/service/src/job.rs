@@ -12,7 +12,7 @@ use isostream_store::{Store, StoreError};
 use tokio::sync::oneshot;
 
 use crate::catalog::Catalog;
-use crate::resolve::{Resolved, resolve};
+use crate::resolve::{Resolved, resolve, why_inexact};
 use crate::work::{Entry, Outcome, Writer};
 
 /// About what a view's chunks and bricks take of the cache.
@@ -56,7 +56,8 @@ pub(crate) fn answer(catalog: &Catalog, view: &View, mut refiner: Refiners, writ
         let is_limited = complete && drawn.error_px > view.error_px;
         let budget_notice =
             || format!("The budget of {} primitives limits the detail.", view.budget.affordable_primitives());
-        let notice = request.notice().or_else(|| is_limited.then(budget_notice));
+        let notice =
+            request.notice().or_else(|| why_inexact(catalog, &subject)).or_else(|| is_limited.then(budget_notice));
         let status = Status { sequence: 0, subject: subject.clone(), complete, error_px: drawn.error_px, notice };
         writer.push(Entry::Front(Arc::new(Outcome { request: request.clone(), drawn, status, refiner })));
     };

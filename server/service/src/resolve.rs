@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use isostream_extract::mesh::{MeshLayer, MeshRequest, MeshSurface};
-use isostream_extract::{ChunkKey, Layer, Request, Sink, Slice, Stop, Surface};
-use isostream_protocol::{Isosurface, Kind, Plane, Role, Scale, ShownSurface, Subject, View};
+use isostream_extract::{ChunkKey, Layer, MaterialLayer, Request, Sink, Slice, Sliced, Stop, Surface};
+use isostream_protocol::{Isosurface, Kind, Role, Scale, ShownMaterials, ShownSurface, Subject, View};
 use isostream_store::{Store, StoreError};
 
 use crate::catalog::Catalog;
@@ -39,7 +39,9 @@ type OpenedSurface<T> = (Arc<T>, f64, Option<Arc<T>>, bool);
 /// The fields of a view, each opened as a `T`.
 struct Opened<T> {
     surfaces: Vec<OpenedSurface<T>>,
-    slice: Option<(Arc<T>, Plane)>,
+    /// The field that colours the materials, and the one that is sliced.
+    colouring: Option<Arc<T>>,
+    slice: Option<Arc<T>>,
     subject: Subject,
 }
 
@@ -61,10 +63,21 @@ fn open<T>(
         shown.push(ShownSurface { field: field.clone(), iso, colouring });
         surfaces.push((contoured, iso, colours, *is_opaque));
     }
-    let (scale, sliced) = view.slice.as_ref().map(|slice| scaled(&slice.field)).transpose()?.unzip();
+    let sliced = view.slice.as_ref().and_then(|slice| slice.field.as_ref());
+    let ((scale, slice), (material_scale, colouring)) =
+        (sliced.map(scaled).transpose()?.unzip(), view.materials.colour_by.as_ref().map(scaled).transpose()?.unzip());
+    let are_sliced = view.slice.is_some() && sliced.is_none();
+    let ids = if are_sliced || !view.materials.surfaces.is_empty() { store.materials(step)?.ids() } else { Vec::new() };
     let (dataset, time) = (view.dataset.clone(), store.time(step));
-    let subject = Subject { dataset, step: view.step, time, surfaces: shown, slice: scale };
-    Ok(Opened { surfaces, slice: sliced.zip(view.slice.as_ref().map(|slice| slice.plane)), subject })
+    let materials = ShownMaterials { ids, colouring: material_scale, are_sliced };
+    let subject = Subject { dataset, step: view.step, time, surfaces: shown, slice: scale, materials };
+    Ok(Opened { surfaces, colouring, slice, subject })
+}
+
+/// Says so, if a pruned store does not have a surface of `subject` exactly.
+pub(crate) fn why_inexact(catalog: &Catalog, subject: &Subject) -> Option<String> {
+    let store = catalog.store(&subject.dataset).ok()?;
+    subject.surfaces.iter().find_map(|shown| store.why_inexact(store.field_number(Some(&shown.field)).ok()?, shown.iso))
 }
 
 pub(crate) fn resolve(catalog: &Catalog, view: &View) -> Result<(Resolved, Subject), StoreError> {
@@ -74,7 +87,8 @@ pub(crate) fn resolve(catalog: &Catalog, view: &View) -> Result<(Resolved, Subje
     }
     let grid = store.grid();
     if store.kind() == Kind::Mesh {
-        let Opened { surfaces, slice, subject } = open(&store, view, Store::mesh_field, |field| field.range())?;
+        let Opened { surfaces, slice, subject, .. } = open(&store, view, Store::mesh_field, |field| field.range())?;
+        let slice = slice.zip(view.slice.as_ref().map(|slice| slice.plane));
         let layer = |(field, iso, colour_by, is_opaque)| MeshLayer {
             surface: MeshSurface { field, iso },
             colour_by,
@@ -83,15 +97,39 @@ pub(crate) fn resolve(catalog: &Catalog, view: &View) -> Result<(Resolved, Subje
         let (geometry, layers) = (store.geometry(step)?, surfaces.into_iter().map(layer).collect());
         return Ok((Resolved::Mesh(MeshRequest { grid, geometry, layers, slice, view: view.clone() }), subject));
     }
-    let Opened { surfaces, slice, subject } = open(&store, view, Store::volume, |volume| volume.range())?;
+    let Opened { surfaces, colouring, slice, subject } = open(&store, view, Store::volume, |volume| volume.range())?;
     let layer =
         |(volume, iso, colour_by, is_opaque)| Layer { surface: Surface::new(volume, iso), colour_by, is_opaque };
-    let (layers, slice) =
-        (surfaces.into_iter().map(layer).collect(), slice.map(|(volume, plane)| Slice::new(volume, &plane)));
+    let number = |field: &Option<String>| store.field_number(field.as_deref());
+    let colour_by = Some(number(&view.materials.colour_by)?).zip(colouring);
+    let materials = (!view.materials.surfaces.is_empty()).then(|| store.materials(step)).transpose()?;
+    let materials = materials.and_then(|materials| MaterialLayer::new(materials, view, colour_by));
+    let sliced = |asked: &isostream_protocol::Slice| {
+        let sliced = match (slice, number(&asked.field)?) {
+            (None, _) => Sliced::Materials(store.materials(step)?),
+            (Some(volume), field) if store.is_by_material(field) => {
+                Sliced::ByMaterial(store.materials(step)?, field, volume)
+            }
+            (Some(volume), _) => Sliced::Volume(volume),
+        };
+        Ok::<_, StoreError>(Slice::new(sliced, &asked.plane))
+    };
+    let (layers, slice) = (surfaces.into_iter().map(layer).collect(), view.slice.as_ref().map(sliced).transpose()?);
     let View { clip, camera, error_px, method, backdrop, budget, .. } = *view;
     let primitives = budget.affordable_primitives();
     Ok((
-        Resolved::Volume(Request { grid, layers, slice, clip, camera, error_px, method, backdrop, primitives }),
+        Resolved::Volume(Request {
+            grid,
+            layers,
+            materials,
+            slice,
+            clip,
+            camera,
+            error_px,
+            method,
+            backdrop,
+            primitives,
+        }),
         subject,
     ))
 }

@@ -24,7 +24,7 @@ pub enum StoreError {
     )]
     Version { path: PathBuf, found: u64 },
     /// Ingest would replace something.
-    #[error("{} already exists. Add steps with --append, replace it with --force, or choose another name.", .0.display())]
+    #[error("{} already exists. Replace it with --force, add steps with `ingest --append`, or choose another name.", .0.display())]
     Exists(PathBuf),
     /// What was asked for does not fit the data.
     #[error("{0}")]

@@ -174,6 +174,22 @@ impl MappedFile {
         holds.then_some(()).ok_or_else(|| self.damaged("the checksum of its directory fails"))
     }
 
+    /// Checks every checksum of a file that has only pages.
+    pub fn verify_pages(&self) -> Result<(), StoreError> {
+        self.verify_directory()?;
+        (0..self.pages()).try_for_each(|number| self.page(number).map(drop))
+    }
+
+    /// Takes what has been read out of the process's resident memory. It is only a hint.
+    pub fn release(&self) {
+        // SAFETY: the map is a read-only view of a file, so a page that is dropped comes back with the same bytes.
+        #[cfg(unix)]
+        #[allow(unsafe_code)]
+        unsafe {
+            self.map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed).ok();
+        }
+    }
+
     pub fn bytes_read(&self) -> u64 {
         self.bytes_read.load(Ordering::Relaxed)
     }

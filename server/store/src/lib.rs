@@ -17,6 +17,7 @@ pub mod ingest;
 pub mod input;
 pub mod limits;
 mod manifest;
+pub mod materials;
 pub mod mesh;
 mod natural;
 mod pyramid;
@@ -34,6 +35,7 @@ pub use manifest::{FORMAT_VERSION, FieldSpec, Scaling};
 pub use natural::natural_order;
 pub use pyramid::{BRICK_CELLS, BRICK_SIDE, BrickId, Pyramid};
 pub use sample::{Gauge, Key, SampleType};
+pub use steps::PartialSize;
 pub use store::Store;
 pub use volume::{ErrorCode, Keys, Reader, Volume};
 

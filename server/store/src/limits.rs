@@ -6,6 +6,7 @@ pub const AXIS_SAMPLES: u32 = 65_536;
 pub const STEPS: usize = 1_000_000;
 /// The most fields.
 pub const FIELDS: usize = 256;
+pub use isostream_protocol::limits::MATERIALS;
 /// The most bytes in the name of a field or of a unit.
 pub const NAME_BYTES: usize = 255;
 /// The smallest memory budget for ingest, and the smallest cache, in bytes.

@@ -1,14 +1,15 @@
 //! The manifest: what all steps of a store have in common. It is written once and never changes.
 
 use std::fs;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 
-use isostream_protocol::{Grid, Kind};
+use isostream_protocol::{Grid, Kind, Pruning};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::grouped;
+use crate::materials::Marking;
 use crate::{SampleType, StoreError, limits};
 
 /// The store format that this build writes, and the newest that it reads.
@@ -54,7 +55,7 @@ pub struct Scaling {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
-    format_version: u64,
+    pub format_version: u64,
     pub kind: Kind,
     /// A volume has one.
     #[serde(flatten)]
@@ -65,12 +66,16 @@ pub(crate) struct Manifest {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unit: Option<String>,
     pub fields: Vec<FieldSpec>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub materials: Option<Marking>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pruned: Option<Pruning>,
 }
 
 impl Manifest {
     pub fn new(grid: Option<Grid>, space: Option<String>, unit: Option<String>, fields: Vec<FieldSpec>) -> Self {
         let kind = if grid.is_some() { Kind::Volume } else { Kind::Mesh };
-        Self { format_version: FORMAT_VERSION, kind, grid, space, unit, fields }
+        Self { format_version: FORMAT_VERSION, kind, grid, space, unit, fields, materials: None, pruned: None }
     }
 
     pub fn read(store: &Path) -> Result<Self, StoreError> {
@@ -99,6 +104,12 @@ impl Manifest {
         Ok(manifest)
     }
 
+    /// Writes it into the folder `store`, and waits until it is on disk.
+    pub fn write(&self, store: &Path) -> std::io::Result<()> {
+        let mut file = fs::File::create(store.join(FILE_NAME))?;
+        file.write_all(&to_line(self)).and_then(|()| file.sync_all())
+    }
+
     /// Says what is wrong, if it is past a limit or has no volume in space.
     pub fn check(&self) -> Result<(), String> {
         if !(1..=limits::FIELDS).contains(&self.fields.len()) {
@@ -108,6 +119,7 @@ impl Manifest {
         if names.any(|name| name.len() > limits::NAME_BYTES) {
             return Err(format!("the name of a field or unit is longer than {} bytes", limits::NAME_BYTES));
         }
+        self.pruned.iter().try_for_each(Pruning::check)?;
         let grid = match (self.kind, self.grid) {
             (Kind::Mesh, None) => return Ok(()),
             (Kind::Volume, Some(grid)) => grid,

@@ -4,7 +4,7 @@
 //! with its neighbours, and its even samples with an octant of its parent. Past the volume's end, the
 //! last sample repeats.
 
-use glam::UVec3;
+use glam::{IVec3, UVec3};
 use isostream_hierarchy::Root;
 
 /// Cells along a brick's edge.
@@ -72,6 +72,37 @@ impl Pyramid {
     pub(crate) fn nodes(&self, level: u32) -> UVec3 {
         self.bricks(level) + 1
     }
+
+    /// How many bricks the levels below `level` have.
+    pub(crate) fn bricks_below(&self, level: u32) -> usize {
+        (0..level).map(|below| count(self.bricks(below))).sum()
+    }
+
+    /// The place of `brick` among all, by level and then x fastest.
+    pub(crate) fn brick_number(&self, BrickId { level, at }: BrickId) -> usize {
+        self.bricks_below(level) + flat(at, self.bricks(level))
+    }
+
+    /// The same among the nodes.
+    pub(crate) fn node_number(&self, BrickId { level, at }: BrickId) -> usize {
+        (0..level).map(|below| count(self.nodes(below))).sum::<usize>() + flat(at, self.nodes(level))
+    }
+
+    /// A brick that has the sample at `at`, which must be one of `level`, and its place there. Past the bricks it
+    /// gives the last sample that they have.
+    #[inline]
+    pub(crate) fn locate(&self, level: u32, at: IVec3) -> (BrickId, usize) {
+        let (level, cells) = (level.min(self.top()), BRICK_CELLS as u32);
+        let (sample, last_cell) = (at.as_uvec3() >> level, self.dims.saturating_sub(UVec3::splat(2)) >> level);
+        let brick = sample.min(last_cell) / cells;
+        (BrickId { level, at: brick }, flat((sample - brick * cells).min(UVec3::splat(cells)), UVec3::splat(cells + 1)))
+    }
+}
+
+/// The place of each even sample of a brick, and its place in the parent whose `octant` the brick refines.
+pub(crate) fn even_samples(octant: UVec3) -> impl Iterator<Item = (usize, usize)> {
+    let (half, side) = (BRICK_CELLS as u32 / 2, UVec3::splat(BRICK_SIDE as u32));
+    positions(UVec3::splat(half + 1)).map(move |at| (flat(2 * at, side), flat(octant * half + at, side)))
 }
 
 /// The positions in a box of `size`, x fastest.

@@ -3,6 +3,7 @@
 //! A line counts once it ends, so adding a step is atomic, and a reader catches up by reading the tail.
 //! The order of the steps is a function of the lines alone, so all readers agree on it.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -52,6 +53,54 @@ pub(crate) struct VolumeRecord {
     pub id: VolumeId,
     pub bytes: u64,
     pub range: Option<[f64; 2]>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kept: Option<PartialSize>,
+}
+
+/// What a pruned volume keeps, counted down to single samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PartialSize {
+    pub diamonds: u64,
+    pub supercubes: u64,
+}
+
+impl std::ops::Add for PartialSize {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            diamonds: self.diamonds.saturating_add(other.diamonds),
+            supercubes: self.supercubes.saturating_add(other.supercubes),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct FileRecord {
+    pub id: VolumeId,
+    pub bytes: u64,
+}
+
+impl From<(VolumeId, u64)> for FileRecord {
+    fn from((id, bytes): (VolumeId, u64)) -> Self {
+        Self { id, bytes }
+    }
+}
+
+/// The materials of one step.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct MaterialRecord {
+    pub vertices: FileRecord,
+    pub summaries: FileRecord,
+    /// From number 1 on.
+    pub present: Vec<Present>,
+}
+
+/// A material, and how many samples are of it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Present {
+    pub id: i64,
+    pub samples: u64,
 }
 
 /// The points and cells of a mesh. Steps that have the same name one file.
@@ -80,9 +129,17 @@ pub(crate) struct StepRecord {
     pub volumes: Vec<VolumeRecord>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mesh: Option<MeshRecord>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub materials: Option<MaterialRecord>,
 }
 
 impl StepRecord {
+    /// The files that no other step names.
+    pub fn own_files(&self) -> impl Iterator<Item = FileRecord> {
+        let materials = self.materials.iter().flat_map(|materials| [materials.vertices, materials.summaries]);
+        self.volumes.iter().map(|volume| (volume.id, volume.bytes).into()).chain(materials)
+    }
+
     /// Whether it belongs before `other` although it arrived later.
     fn precedes(&self, other: &Self) -> bool {
         match (self.time, other.time) {
@@ -114,6 +171,8 @@ pub(crate) struct StepLog {
     /// By id, and the box around them all.
     pub meshes: FxHashMap<VolumeId, MeshRecord>,
     pub bounds: Option<[DVec3; 2]>,
+    /// The ids of the materials of all steps.
+    pub materials: BTreeSet<i64>,
 }
 
 impl StepLog {
@@ -165,7 +224,8 @@ impl StepLog {
     }
 
     fn insert(&mut self, step: StepRecord) -> Result<(), String> {
-        if step.volumes.len() != self.fields || self.steps.len() >= limits::STEPS {
+        let present = step.materials.as_ref().map_or(&[][..], |materials| &materials.present);
+        if step.volumes.len() != self.fields || self.steps.len() >= limits::STEPS || present.len() > limits::MATERIALS {
             return Err("a step does not match the manifest".into());
         }
         if let Some(mesh) = &step.mesh {
@@ -176,6 +236,7 @@ impl StepLog {
             self.bounds = Some(self.bounds.map_or([low, high], |[least, most]| [least.min(low), most.max(high)]));
             self.meshes.insert(mesh.id, mesh.clone());
         }
+        self.materials.extend(present.iter().map(|material| material.id));
         let step = Arc::new(step);
         if let Some(key_step) = step.key_step {
             self.key_steps.get_mut(&key_step).ok_or("a step's key step is missing")?.1 += 1;

@@ -4,13 +4,14 @@ use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
-use isostream_protocol::{Grid, Histogram, Kind};
+use isostream_protocol::{Grid, Histogram, Kind, Material, Pruning};
 
 use crate::histogram::{histogram, suggest_iso};
 use crate::manifest::{self, Manifest};
+use crate::materials::Materials;
 use crate::mesh::{Geometry, MeshField, grid_around};
 use crate::steps::{self, StepLog, StepRecord, VolumeId};
-use crate::{Cache, FieldSpec, Progress, StoreError, Volume, Weigh};
+use crate::{Cache, FieldSpec, PartialSize, Progress, StoreError, Volume, Weigh};
 
 /// The folder of volume files within a store.
 pub(crate) const VOLUMES: &str = "volumes";
@@ -127,12 +128,12 @@ impl Store {
     pub fn bytes(&self) -> u64 {
         let size = |name| self.path.join(name).metadata().map_or(0, |file| file.len());
         let log = self.log();
-        let files = log.steps.iter().flat_map(|step| &step.volumes).map(|volume| volume.bytes);
+        let files = log.steps.iter().flat_map(|step| step.own_files()).map(|file| file.bytes);
         let volumes = files.chain(log.meshes.values().map(|mesh| mesh.bytes)).fold(0, u64::saturating_add);
         volumes.saturating_add(size(manifest::FILE_NAME) + size(steps::FILE_NAME) + size(steps::MARK_NAME))
     }
 
-    fn step(&self, step: usize) -> Result<Arc<StepRecord>, StoreError> {
+    pub(crate) fn step(&self, step: usize) -> Result<Arc<StepRecord>, StoreError> {
         let record = self.log().steps.get(step).cloned();
         record.ok_or_else(|| {
             StoreError::Request(format!("there is no step {step}. The steps are 0 to {}.", self.steps() - 1))
@@ -147,11 +148,67 @@ impl Store {
         self.volume_of(&*self.step(step)?, field)
     }
 
+    pub(crate) fn key_step_of(&self, step: &StepRecord) -> Option<Arc<StepRecord>> {
+        Some(self.log().key_steps.get(&step.key_step?)?.0.clone())
+    }
+
     pub(crate) fn volume_of(&self, step: &StepRecord, field: usize) -> Result<Arc<Volume>, StoreError> {
-        let key_step = step.key_step.and_then(|id| Some(self.log().key_steps.get(&id)?.0.clone()));
-        let key_step = key_step.map(|key_step| self.volume_of(&key_step, field)).transpose()?;
+        let key_step = self.key_step_of(step).map(|key_step| self.volume_of(&key_step, field)).transpose()?;
         let (record, dtype) = (&step.volumes[field], self.fields()[field].dtype);
         self.opened(record.id, |folder| Volume::open(folder, record, self.grid(), dtype, key_step, &self.cache))
+    }
+
+    /// The materials of all steps, by rising id.
+    pub fn material_list(&self) -> Vec<Material> {
+        let Some(marking) = &self.manifest.materials else { return Vec::new() };
+        self.log().materials.iter().map(|&id| Material { id, name: marking.name(id) }).collect()
+    }
+
+    /// The id of the material that has `name` as its name, as that of its field, or as its id.
+    pub fn material_id(&self, name: &str) -> Result<i64, StoreError> {
+        let (list, marking) =
+            (self.material_list(), self.manifest.materials.as_ref().ok_or_else(|| self.no_materials())?);
+        let by_field = || list.iter().find(|material| marking.field_of(material.id).is_some_and(|field| field == name));
+        Ok(by_field().map_or_else(|| Material::find(&list, name), Ok).map_err(StoreError::Request)?.id)
+    }
+
+    fn no_materials(&self) -> StoreError {
+        StoreError::Request("the store has no materials. Ingest the data with --materials.".into())
+    }
+
+    /// The materials at one step.
+    pub fn materials(&self, step: usize) -> Result<Arc<Materials>, StoreError> {
+        let step = self.step(step)?;
+        let (record, grid) = step.materials.as_ref().zip(self.manifest.grid).ok_or_else(|| self.no_materials())?;
+        self.opened(record.vertices.id, |folder| {
+            Materials::open(folder, record, (grid, self.fields().len()), &self.cache)
+        })
+    }
+
+    /// Whether each material has its own part of `field`. A volume fraction belongs to none.
+    pub fn is_by_material(&self, field: usize) -> bool {
+        let name = &self.fields()[field].name;
+        self.manifest.materials.as_ref().is_some_and(|marking| marking.fractions().all(|fraction| fraction != name))
+    }
+
+    /// What it was pruned for, if it was.
+    pub fn pruning(&self) -> Option<&Pruning> {
+        self.manifest.pruned.as_ref()
+    }
+
+    /// What it keeps of all its fields and steps, if it was pruned.
+    pub fn partial_size(&self) -> Option<PartialSize> {
+        self.log().steps.iter().flat_map(|step| &step.volumes).filter_map(|volume| volume.kept).reduce(|a, b| a + b)
+    }
+
+    /// Says so, if the surface of `field` at `iso` is not among those that it was pruned for.
+    pub fn why_inexact(&self, field: usize, iso: f64) -> Option<String> {
+        let (pruning, FieldSpec { name, dtype, .. }) = (self.pruning()?, &self.fields()[field]);
+        let is_kept = pruning.isovalues.iter().any(|&kept| dtype.threshold(kept) == dtype.threshold(iso));
+        let is_judged = pruning.field.as_ref().is_none_or(|judged| judged == name);
+        (!(is_judged && (is_kept || pruning.error.is_some()))).then(|| {
+            format!("The store is pruned for {pruning}. The surface at {iso} lies outside that, and may be far off.")
+        })
     }
 
     /// The points and cells of a mesh at one step.
@@ -188,6 +245,10 @@ impl Store {
 
     /// The isovalue to start with.
     pub fn suggest_iso(&self, field: usize, step: usize) -> Result<f64, StoreError> {
+        let pruning = self.pruning().filter(|pruning| pruning.field.as_ref() == Some(&self.fields()[field].name));
+        if let Some(&iso) = pruning.and_then(|pruning| pruning.isovalues.first()) {
+            return Ok(iso);
+        }
         let histogram = self.histogram(field, step)?;
         match self.kind() {
             Kind::Volume => Ok(suggest_iso(histogram, self.fields()[field].dtype.is_float())),
@@ -201,6 +262,7 @@ impl Store {
         (0..steps).try_for_each(|step| {
             progress(step as u64, steps as u64);
             if self.kind() == Kind::Volume {
+                self.manifest.materials.iter().try_for_each(|_| self.materials(step)?.verify())?;
                 return (0..self.fields().len()).try_for_each(|field| self.volume(field, step)?.verify());
             }
             let geometry = self.geometry(step)?;

@@ -7,6 +7,18 @@ use crate::look::{ColourMap, Colouring, Rgb, SURFACE_COLOURS, range_of};
 use crate::overlay;
 use crate::viewer::theme;
 
+/// The choice of a field to colour `name` by, and its map. `plain` is what no field is called.
+pub(super) fn by_field(ui: &mut Ui, name: &str, plain: &str, colouring: &mut Option<Colouring>, dataset: &Dataset) {
+    let mut by = colouring.as_ref().map(|colouring| colouring.field.clone());
+    let fields = dataset.fields.iter().map(|field| (Some(field.name.clone()), field.name.clone()));
+    let options = [(None, plain.into())].into_iter().chain(fields);
+    if theme::row(ui, "Colour by", |ui| theme::choice(ui, &format!("{name} colour by"), &mut by, options)) {
+        let map = colouring.as_ref().map(|colouring| colouring.map).unwrap_or_default();
+        *colouring = by.map(|field| Colouring { map, ..Colouring::by(field) });
+    }
+    colouring.iter_mut().for_each(|colouring| rows(ui, name, colouring, dataset));
+}
+
 /// `name` is that of the surface or slice.
 pub(super) fn rows(ui: &mut Ui, name: &str, colouring: &mut Colouring, dataset: &Dataset) {
     theme::row(ui, "Map", |ui| {

@@ -3,6 +3,7 @@
 mod colouring;
 mod histogram;
 mod keys;
+mod materials;
 mod menu;
 mod planes;
 mod session;
@@ -39,6 +40,7 @@ pub(super) fn all(
     let requests = commands.into_iter().filter_map(|command| command.run(ui.ctx(), workspace, remote)).collect();
     egui::Panel::left("controls").frame(theme::bar()).resizable(false).exact_size(SIDE_WIDTH).show(ui, |ui| {
         egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+            materials::list(ui, workspace);
             surfaces::all(ui, workspace, remote);
             planes::both(ui, workspace);
             session::panel(ui, workspace, remote, together, settings);

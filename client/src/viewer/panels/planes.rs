@@ -27,7 +27,7 @@ pub(super) fn toggle_slice(look: &mut Look, dataset: &Dataset) {
     let field = look.surfaces.first().map(|surface| &surface.field).or(dataset.fields.first().map(|field| &field.name));
     let slice = SliceLook {
         plane: look.clip.unwrap_or(facing(look, dataset)),
-        colouring: Colouring::by(field.cloned().unwrap_or_default()),
+        colouring: field.filter(|_| dataset.materials.is_empty()).cloned().map(Colouring::by),
     };
     look.slice = look.slice.take().xor(Some(slice));
 }
@@ -64,13 +64,17 @@ pub(super) fn both(ui: &mut Ui, Workspace { look, dataset, .. }: &mut Workspace)
         ui.horizontal(title);
         let Some(slice) = &mut look.slice else { return };
         rows(ui, "Slice", &mut slice.plane, &look.camera, &dataset.grid);
+        if !dataset.materials.is_empty() {
+            return colouring::by_field(ui, "Slice", "Material", &mut slice.colouring, dataset);
+        }
+        let Some(colouring) = &mut slice.colouring else { return };
         let fields = dataset.fields.iter().map(|field| (field.name.clone(), field.name.clone()));
         if dataset.fields.len() > 1
-            && theme::row(ui, "Field", |ui| theme::choice(ui, "Slice field", &mut slice.colouring.field, fields))
+            && theme::row(ui, "Field", |ui| theme::choice(ui, "Slice field", &mut colouring.field, fields))
         {
-            slice.colouring.range = None;
+            colouring.range = None;
         }
-        colouring::rows(ui, "Slice", &mut slice.colouring, dataset);
+        colouring::rows(ui, "Slice", colouring, dataset);
     });
 }
 

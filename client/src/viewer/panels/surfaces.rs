@@ -4,7 +4,7 @@ use eframe::egui::{self, Align, Layout, Ui};
 use isostream_protocol::{Count, Dataset, VolumeName, limits};
 
 use super::{colouring, histogram};
-use crate::look::{Colouring, SURFACE_COLOURS, SurfaceLook, range_of};
+use crate::look::{SURFACE_COLOURS, SurfaceLook, range_of};
 use crate::text;
 use crate::viewer::remote::Remote;
 use crate::viewer::theme;
@@ -12,6 +12,7 @@ use crate::viewer::workspace::Workspace;
 
 pub(super) fn all(ui: &mut Ui, Workspace { look, dataset, .. }: &mut Workspace, remote: &Remote) {
     theme::heading(ui, "Surfaces");
+    dataset.pruning.iter().for_each(|pruning| drop(ui.weak(format!("Pruned for {pruning}"))));
     let mut removed = None;
     for (place, surface) in look.surfaces.iter_mut().enumerate() {
         let volume = VolumeName { dataset: look.dataset.clone(), field: surface.field.clone(), step: look.step };
@@ -87,6 +88,13 @@ fn card(
             dataset.fields.iter().find(|field| field.name == surface.field).and_then(|field| field.unit.as_deref());
         unit.into_iter().for_each(|unit| drop(ui.add(egui::Label::new(unit).truncate())));
     });
+    let pruning = dataset.pruning.as_ref().filter(|pruning| pruning.field.as_ref() == Some(&surface.field));
+    if let Some(kept) = pruning.map(|pruning| &pruning.isovalues).filter(|kept| !kept.is_empty()) {
+        let mut button = |ui: &mut Ui, iso: f64| {
+            theme::named(ui.selectable_value(&mut surface.iso, Some(iso), iso.to_string()), format!("{name} at {iso}"));
+        };
+        theme::row(ui, "Exact at", |ui| ui.horizontal_wrapped(|ui| kept.iter().for_each(|&iso| button(ui, iso))));
+    }
     theme::row(ui, "Crosses", |ui| {
         let count = surface.iso.and_then(|iso| remote.count(volume, iso));
         let words = count.map_or("…".into(), |(Count { cells, is_estimate }, _)| {
@@ -99,14 +107,7 @@ fn card(
         ui.label(format!("{:.0}%", 100.0 * surface.opacity));
     });
     if dataset.fields.len() > 1 || surface.colouring.is_some() {
-        let mut by = surface.colouring.as_ref().map(|colouring| colouring.field.clone());
-        let options =
-            [(None, "One colour".into())].into_iter().chain(fields().map(|(field, text)| (Some(field), text)));
-        if theme::row(ui, "Colour by", |ui| theme::choice(ui, &format!("{name} colour by"), &mut by, options)) {
-            let map = surface.colouring.as_ref().map(|colouring| colouring.map).unwrap_or_default();
-            surface.colouring = by.map(|field| Colouring { map, ..Colouring::by(field) });
-        }
+        colouring::by_field(ui, name, "One colour", &mut surface.colouring, dataset);
     }
-    surface.colouring.iter_mut().for_each(|colouring| colouring::rows(ui, name, colouring, dataset));
     is_removed
 }

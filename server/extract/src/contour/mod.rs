@@ -16,15 +16,16 @@ use isostream_protocol::chunk::{
     ChunkParts, Frame, LANES, MAX_CELLS, Mesh, Normal, PointBits, Positions, Precision, Splat, Topology, Triangulator,
     padded, place,
 };
-use isostream_store::{ErrorCode, Key, Reader, StoreError, Weigh, with_key};
+use isostream_store::{ErrorCode, Key, StoreError, Weigh, with_key};
 
 use crate::Surface;
 use crate::occlusion::Shape;
+use crate::surface::SurfaceCursor;
 use site::Site;
 pub(crate) use values::Colourer;
 
 /// How finely a tetrahedron is contoured.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Detail {
     /// The whole lattice, and splats for what it misses.
     Full,
@@ -40,7 +41,7 @@ impl Detail {
         if splats::cube_error(leaf, error) >= ErrorCode::HIDDEN { Self::Full } else { Self::Triangles }
     }
 
-    fn cells(self) -> u8 {
+    pub(crate) fn cells(self) -> u8 {
         (if self == Self::Backdrop { MAX_CELLS / 4 } else { MAX_CELLS }) as u8
     }
 
@@ -144,8 +145,7 @@ pub struct ShapeBuffers {
 
 /// One thread's means to contour a surface.
 pub struct Contourer<'a> {
-    surface: &'a Surface,
-    pub(crate) reader: Reader<'a>,
+    pub(crate) cursor: SurfaceCursor<'a>,
     triangulator: Triangulator,
     gradients: normals::Scratch,
 }
@@ -154,29 +154,29 @@ impl<'a> Contourer<'a> {
     /// A contourer with fresh buffers.
     pub fn new(surface: &'a Surface) -> Self {
         let (triangulator, gradients) = (Triangulator::new(surface.simd), normals::Scratch::default());
-        Self { surface, reader: Reader::new(&surface.volume), triangulator, gradients }
+        Self { cursor: surface.cursor(), triangulator, gradients }
     }
 
     /// As [`Self::contour`], through the cache.
     pub fn chunk(&mut self, tetrahedron: &Tetrahedron, detail: Detail) -> Result<Arc<Chunk>, StoreError> {
-        let key = self.surface.cache_key(detail.id(tetrahedron));
-        self.surface.volume.cache().get_or_load(key, || self.contour(tetrahedron, detail))
+        let key = self.cursor.surface.cache_key(detail.id(tetrahedron));
+        self.cursor.surface.volume.cache().get_or_load(key, || self.contour(tetrahedron, detail))
     }
 
     /// Contours `tetrahedron`, which must not be a root and must reach into the volume's box.
     pub fn contour(&mut self, tetrahedron: &Tetrahedron, detail: Detail) -> Result<Chunk, StoreError> {
-        let surface = self.surface;
+        let surface = self.cursor.surface;
         let mut chunk = with_key!(surface.volume.sample_type(), K => self.triangles::<K>(tetrahedron, detail))?;
         if detail == Detail::Full {
-            chunk.splat_cells = splats::cells(surface, &mut self.reader, tetrahedron)?;
+            chunk.splat_cells = splats::cells(surface, &mut self.cursor.reader, tetrahedron)?;
         }
         Ok(chunk)
     }
 
     fn triangles<K: Key>(&mut self, tetrahedron: &Tetrahedron, detail: Detail) -> Result<Chunk, StoreError> {
-        let (surface, frame) = (self.surface, Frame::new(tetrahedron.corners(), detail.cells()));
+        let (surface, frame) = (self.cursor.surface, Frame::new(tetrahedron.corners(), detail.cells()));
         let site = Site::new(surface.volume.pyramid(), tetrahedron, &frame);
-        let keys = self.reader.samples(site.brick)?.get::<K>();
+        let keys = self.cursor.reader.samples(site.brick)?.get::<K>();
         let (inside, valid) = signs::classify(surface, keys, &site, &frame);
         let mut chunk = Chunk {
             tetrahedron: *tetrahedron,
@@ -204,7 +204,7 @@ impl<'a> Contourer<'a> {
         let normals = match chunk.normals.get() {
             Some(normals) => normals,
             None => {
-                let (surface, reader) = (self.surface, &mut self.reader);
+                let (surface, reader) = (self.cursor.surface, &mut self.cursor.reader);
                 let mut normals = Vec::with_capacity(chunk.normal_capacity());
                 with_key!(surface.volume.sample_type(), K => {
                     normals::of_edges::<K>(surface, reader, chunk, &mut self.gradients, &mut normals)

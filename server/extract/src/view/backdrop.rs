@@ -3,107 +3,115 @@
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
 use isostream_protocol::Role;
 use isostream_protocol::chunk::Precision;
-use isostream_store::{Reader, StoreError};
+use isostream_store::StoreError;
 use rustc_hash::FxHashMap;
 
 use super::criteria::Criteria;
-use super::outbox::{ChunkKey, Outbox, Sink};
+use super::outbox::{ChunkKey, Sink};
 use super::traversal::Seen;
-use super::{Drawn, Layer, Stop};
-use crate::Surface;
+use super::{Body, Drawn, Pen, Rounding, Stop};
 use crate::contour::Detail;
 use crate::occlusion::by_axis;
-use crate::walk::{Walker, diamonds_to_split, is_split, walk};
+use crate::walk::{Cursor, Walker, diamonds_to_split, is_split, walk};
 
 /// How the leaves that are not seen are drawn.
 #[derive(Clone, Copy)]
 pub(super) struct Rest {
     pub detail: Detail,
-    pub precision: Precision,
+    pub rounding: Rounding,
     /// Caching chunks that are small or few costs more than it saves.
     pub is_cached: bool,
 }
 
 impl Rest {
-    pub const SPARSE: Self = Self { detail: Detail::Backdrop, precision: Precision::Low, is_cached: false };
+    pub fn sparse(rounding: Rounding) -> Self {
+        Self {
+            detail: Detail::Backdrop,
+            rounding: Rounding { precision: Precision::Low, ..rounding },
+            is_cached: false,
+        }
+    }
 
-    /// Whole lattices at the precision of the leaves that are seen meet them exactly.
-    pub fn seamless(precision: Precision) -> Self {
-        Self { detail: Detail::Triangles, precision, is_cached: true }
+    /// Whole lattices that are rounded as the leaves that are seen meet them exactly.
+    pub fn seamless(rounding: Rounding) -> Self {
+        Self { detail: Detail::Triangles, rounding, is_cached: true }
     }
 }
 
 /// The diamonds that are more than `scale` times as large as the sparse backdrop allows.
-pub(super) fn backdrop_splits(surface: &Surface, criteria: &Criteria, scale: f64) -> Result<Vec<Diamond>, StoreError> {
-    diamonds_to_split(surface, |_, tetrahedron, diamond| {
-        let on_screen = !criteria.lens.misses(&by_axis(tetrahedron.corners()), criteria.screen, 0.0);
-        Ok(criteria.excess(diamond, on_screen.then(|| criteria.cell_px(diamond))) > scale)
-    })
+pub(super) fn backdrop_splits(body: &impl Body, criteria: &Criteria, scale: f64) -> Result<Vec<Diamond>, StoreError> {
+    diamonds_to_split(
+        body.root(),
+        || body.cursor(),
+        |_, tetrahedron, diamond| {
+            let on_screen = !criteria.lens.misses(&by_axis(tetrahedron.corners()), criteria.screen, 0.0);
+            Ok(criteria.excess(diamond, on_screen.then(|| criteria.cell_px(diamond))) > scale)
+        },
+    )
 }
 
-struct Collector<'a> {
+struct Collector<'a, P: Pen> {
     front: &'a Front,
-    seen: &'a FxHashMap<u64, Seen>,
+    seen: &'a FxHashMap<u64, Seen<P::Keys>>,
     rest: Rest,
     sink: &'a dyn Sink,
-    outbox: Outbox<'a>,
-    keys: Vec<ChunkKey>,
+    pen: P,
+    keys: Vec<(Role, ChunkKey)>,
     primitives: u64,
     error_px: f32,
 }
 
-impl<'a> Walker<'a> for Collector<'a> {
+impl<P: Pen<Keys: IntoIterator<Item = (Role, ChunkKey)> + Clone + Sync>> Walker for Collector<'_, P> {
     type Error = Stop;
 
-    fn reader(&mut self) -> &mut Reader<'a> {
-        &mut self.outbox.contourer.reader
+    fn cursor(&mut self) -> &mut impl Cursor {
+        self.pen.cursor()
     }
 
     fn visit(&mut self, tetrahedron: &Tetrahedron) -> Result<bool, Stop> {
-        if let Some(seen) = self.seen.get(&tetrahedron.id()) {
-            self.keys.extend(seen.key);
-            self.primitives += u64::from(seen.primitives);
+        let (keys, primitives) = if let Some(seen) = self.seen.get(&tetrahedron.id()) {
             self.error_px = self.error_px.max(seen.error_px);
-            return Ok(false);
+            (seen.keys.clone(), seen.primitives)
         } else if is_split(self.front, tetrahedron) {
             return Ok(true);
         } else if self.sink.is_cancelled() {
             return Err(Stop::Cancelled);
-        }
-        let (contourer, detail) = (&mut self.outbox.contourer, self.rest.detail);
-        let chunk = if self.rest.is_cached {
-            &*contourer.chunk(tetrahedron, detail)?
         } else {
-            &contourer.contour(tetrahedron, detail)?
+            let (pen, detail) = (&mut self.pen, self.rest.detail);
+            let chunk = if self.rest.is_cached {
+                &*pen.chunk(tetrahedron, detail)?
+            } else {
+                &pen.contour(tetrahedron, detail)?
+            };
+            pen.offer(tetrahedron, detail, chunk)?
         };
-        if chunk.primitives() > 0 {
-            self.keys.push(self.outbox.offer(tetrahedron, detail, chunk)?);
-            self.primitives += chunk.primitives() as u64;
-        }
+        self.keys.extend(keys);
+        self.primitives += u64::from(primitives);
         Ok(false)
     }
 }
 
 /// The chunks for all leaves of `front`: those in `seen`, and the others as `rest` says.
-pub(super) fn collect(
-    (number, layer): (u8, &Layer),
+pub(super) fn collect<B: Body>(
+    body: &B,
     front: &Front,
-    seen: &FxHashMap<u64, Seen>,
+    seen: &FxHashMap<u64, Seen<B::Keys>>,
     rest: Rest,
     sink: &dyn Sink,
 ) -> Result<Drawn, Stop> {
     let start = || {
-        let outbox = Outbox::new(layer, sink, rest.precision);
-        Collector { front, seen, rest, sink, outbox, keys: Vec::new(), primitives: 0, error_px: 0.0 }
+        let pen = body.pen(sink, rest.rounding);
+        Collector { front, seen, rest, sink, pen, keys: Vec::new(), primitives: 0, error_px: 0.0 }
     };
-    let parts = walk(&layer.surface, start, |done| (done.keys, done.primitives, done.error_px))?;
-    if sink.is_cancelled() {
-        return Err(Stop::Cancelled);
+    let mut drawn = Drawn::default();
+    for (keys, primitives, error_px) in walk(body.root(), start, |done| (done.keys, done.primitives, done.error_px))? {
+        drawn.append(Drawn { primitives, error_px, ..Drawn::default() });
+        for (role, key) in keys {
+            match drawn.parts.iter_mut().find(|part| part.0 == role) {
+                Some(part) => part.1.push(key),
+                None => drawn.parts.push((role, vec![key])),
+            }
+        }
     }
-    Ok(Drawn {
-        primitives: parts.iter().map(|part| part.1).sum(),
-        error_px: parts.iter().fold(0.0, |most, part| part.2.max(most)),
-        parts: vec![(Role::Surface(number), parts.into_iter().flat_map(|part| part.0).collect())],
-        ..Drawn::default()
-    })
+    if sink.is_cancelled() { Err(Stop::Cancelled) } else { Ok(drawn) }
 }

@@ -12,6 +12,7 @@ use isostream_protocol::{Grid, Method, Projection};
 use isostream_store::{ErrorCode, Pyramid};
 
 use crate::occlusion::{Lens, Rect};
+use crate::patch::Lattice;
 
 /// The most that a cube on screen may span, in tolerances. Its backdrop has cells a quarter of that.
 const CUBE_PX: f64 = 128.0;
@@ -87,6 +88,13 @@ impl Criteria {
     /// The most that a cell of a whole lattice spans on screen, however smooth the surface.
     pub fn largest_cell_px(&self) -> f64 {
         CUBE_PX * self.tolerance_px.max(1.0) / f64::from(CHUNK_CELLS)
+    }
+
+    /// A lattice that places the nearest voxel's vertices within `share` of half the tolerance.
+    pub fn lattice(&self, grid: &Grid, share: f64, before: Option<Lattice>) -> Lattice {
+        let half = grid.last().as_dvec3() / 2.0;
+        // Distances to interfaces are not known more finely than this.
+        Lattice::within((share * self.tolerance_px / self.voxel_px(half, half)).max(1.0 / 128.0), before)
     }
 
     /// The fewest bits that place the nearest voxel's vertices within a fifth of the tolerance.

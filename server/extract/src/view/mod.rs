@@ -1,40 +1,39 @@
 //! From a view to the fronts of its surfaces, and to the chunks and tiles that draw it.
 //!
-//! Each surface has its own front and masks, so one never hides another. All share one tolerance and one budget.
+//! Each isosurface has its own front and masks, and the materials have theirs, so one never hides another. All share one tolerance and one budget.
 
+mod attempt;
 mod backdrop;
 mod criteria;
 mod interest;
 mod outbox;
+mod pen;
 mod slice;
 mod traversal;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use isostream_hierarchy::{Front, Tetrahedron};
 use isostream_protocol::chunk::Precision;
 use isostream_protocol::tiles::TILE_PRIMITIVES;
 use isostream_protocol::{Backdrop, Camera, Grid, Method, Plane, Role};
 use isostream_store::{Pyramid, StoreError, Volume};
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
 
-use crate::Surface;
 use crate::contour::{Chunk, Detail};
+use crate::patch::Lattice;
 use crate::turns::share_out;
-use backdrop::{Rest, backdrop_splits, collect};
+use crate::{MaterialLayer, Surface};
+use attempt::{Attempt, rough};
 pub(crate) use criteria::Criteria;
 pub(crate) use interest::Interest;
-use outbox::Outbox;
+use outbox::Only;
+pub(crate) use outbox::Outbox;
 pub use outbox::{ChunkKey, EncodedBatch, Sink};
-pub use slice::Slice;
-use traversal::{Halt, Traversal};
+pub(crate) use pen::{Body, Pen, Rounding};
+pub use slice::{Slice, Sliced};
 
-/// How much larger than the sparse backdrop's a tetrahedron with a whole lattice must be, to have the same cells.
-const WHOLE_LATTICE_SCALE: f64 = 4.0;
-/// The most split diamonds in a rough front of whole lattices.
-const ROUGH_DIAMONDS: usize = 400;
 /// How much coarser a slice is in a rough front.
 const ROUGH_SLICE_SCALE: f64 = 6.0;
 /// At this tolerance every front is the coarsest, so raising it further gains nothing.
@@ -58,6 +57,7 @@ pub struct Request {
     /// The grid of all its volumes.
     pub grid: Grid,
     pub layers: Vec<Layer>,
+    pub materials: Option<MaterialLayer>,
     pub slice: Option<Slice>,
     /// It must pass [`Plane::check`].
     pub clip: Option<Plane>,
@@ -109,13 +109,13 @@ impl Request {
     /// One opaque surface at an error of a pixel, with no limit on its primitives.
     pub fn of(surface: Surface, camera: Camera) -> Self {
         let (grid, layers) = (*surface.volume.grid(), vec![Layer { surface, colour_by: None, is_opaque: true }]);
-        let (slice, clip, method, backdrop) = Default::default();
-        Self { grid, layers, slice, clip, camera, error_px: 1.0, method, backdrop, primitives: u64::MAX }
+        let (materials, slice, clip, method, backdrop) = Default::default();
+        Self { grid, layers, materials, slice, clip, camera, error_px: 1.0, method, backdrop, primitives: u64::MAX }
     }
 
     /// Whether any of its surfaces may be more than empty.
     pub fn has_surface(&self) -> bool {
-        self.layers.iter().any(|layer| layer.surface.why_empty().is_none())
+        self.materials.is_some() || self.layers.iter().any(|layer| layer.surface.why_empty().is_none())
     }
 
     fn criteria(&self, relief: f64) -> Criteria {
@@ -132,27 +132,28 @@ impl Request {
 
     /// Sends `keys`, which this request drew as `role`.
     pub fn send_again(&self, role: Role, keys: &[ChunkKey], sink: &dyn Sink) -> Result<(), Stop> {
-        let Some((_, layer)) = self.distinct_layers().find(|&(number, _)| role == Role::Surface(number)) else {
-            return self.slice.iter().try_for_each(|slice| slice.send(keys, sink));
-        };
-        let root = layer.surface.volume.pyramid().root();
-        for alike in keys.chunk_by(|a, b| a.precision() == b.precision()) {
-            let send = |outbox: &mut Outbox, key: &ChunkKey| {
-                let (id, detail) = key.tetrahedron_and_detail();
-                let leaf = Tetrahedron::with_id(root, id).expect("the key is that of a leaf");
-                let chunk = outbox.contourer.chunk(&leaf, detail)?;
-                outbox.offer(&leaf, detail, &chunk)?;
-                if sink.is_cancelled() { Err(Stop::Cancelled) } else { Ok(()) }
-            };
-            share_out(alike, || Outbox::new(layer, sink, alike[0].precision()), send, drop)?;
+        let unused = Rounding { precision: Precision::Low, lattice: Lattice::COARSEST };
+        if let Some(layer) = self.distinct_layers().find(|&(number, _)| role == Role::Surface(number)) {
+            keys.chunk_by(|a, b| a.precision() == b.precision()).try_for_each(|alike| {
+                let places = alike.iter().map(ChunkKey::tetrahedron_and_detail).collect();
+                send_chunks(&layer, places, Rounding { precision: alike[0].precision(), ..unused }, sink)
+            })
+        } else if let Some(materials) = self.materials.as_ref().filter(|_| role != Role::Slice) {
+            // A chunk has the patches of other materials too.
+            let (places, sink) =
+                (keys.iter().map(MaterialLayer::place_of), &Only { keys: keys.iter().copied().collect(), sink });
+            let lattice = places.clone().next().map_or(unused.lattice, |place| place.2);
+            let places = places.map(|(id, detail, _)| (id, detail)).collect::<FxHashSet<_>>().into_iter().collect();
+            send_chunks(materials, places, Rounding { lattice, ..unused }, sink)
+        } else {
+            self.slice.iter().try_for_each(|slice| slice.send(keys, sink))
         }
-        Ok(())
     }
 
     /// Adds the slice to `drawn`. Returns false, and sends nothing, if that would take more than `most` primitives.
     fn add_slice(&self, relief: f64, most: u64, drawn: &mut Drawn, sink: &dyn Sink) -> Result<bool, Stop> {
         let Some(slice) = &self.slice else { return Ok(true) };
-        let Some((keys, error_px)) = slice.tiles(&self.criteria(relief), most / TILE_PRIMITIVES) else {
+        let Some((keys, error_px)) = slice.tiles(&self.criteria(relief), most / TILE_PRIMITIVES)? else {
             return Ok(false);
         };
         slice.send(&keys, sink)?;
@@ -162,12 +163,30 @@ impl Request {
     }
 }
 
+/// Offers the chunks of the tetrahedra whose ids are in `places`.
+fn send_chunks(body: &impl Body, places: Vec<(u64, Detail)>, rounding: Rounding, sink: &dyn Sink) -> Result<(), Stop> {
+    let start = || body.pen(sink, rounding);
+    let sent = share_out(
+        &places,
+        start,
+        |pen, &(id, detail)| {
+            let leaf = Tetrahedron::with_id(body.root(), id).expect("the key is that of a leaf");
+            let chunk = pen.chunk(&leaf, detail)?;
+            pen.offer(&leaf, detail, &chunk)?;
+            if sink.is_cancelled() { Err(Stop::Cancelled) } else { Ok(()) }
+        },
+        drop,
+    );
+    sent.map(drop)
+}
+
 /// One client's fronts, which each view changes by split and merge.
 #[derive(Clone)]
 pub struct Refiner {
-    /// One for each layer.
+    /// One for the materials, and then one for each layer.
     fronts: Vec<Front>,
     precision: Precision,
+    lattice: Option<Lattice>,
     /// By how much the last view's tolerance was raised to meet its budget.
     relief: f64,
     /// What the last view would have drawn at an error of one pixel.
@@ -177,7 +196,14 @@ pub struct Refiner {
 
 impl Default for Refiner {
     fn default() -> Self {
-        Self { fronts: Vec::new(), precision: Precision::Low, relief: 1.0, demand: 0.0, interests: Vec::new() }
+        Self {
+            fronts: Vec::new(),
+            precision: Precision::Low,
+            lattice: None,
+            relief: 1.0,
+            demand: 0.0,
+            interests: Vec::new(),
+        }
     }
 }
 
@@ -185,16 +211,11 @@ impl Refiner {
     /// All of the view, about as coarse as the backdrop. It reads only coarse bricks, and leaves the fronts as they are.
     pub fn rough(&self, request: &Request, sink: &dyn Sink) -> Result<Drawn, Stop> {
         let (criteria, mut drawn) = (request.criteria(1.0), Drawn::default());
-        for (number, layer) in request.distinct_layers() {
-            // Whole lattices in larger tetrahedra have the backdrop's cells in far fewer chunks.
-            let splits = backdrop_splits(&layer.surface, &criteria, WHOLE_LATTICE_SCALE)?;
-            let front = Front::splitting(layer.surface.volume.pyramid().root(), splits);
-            // Near the eye the tetrahedra get small and many, and whole lattices in all would not be quick.
-            let (detail, scale) =
-                if front.diamonds() <= ROUGH_DIAMONDS { (Detail::Triangles, 1.0) } else { (Detail::Backdrop, 4.0) };
-            let rest = Rest { detail, precision: Precision::Low, is_cached: false };
-            let error_px = (scale * WHOLE_LATTICE_SCALE * criteria.largest_cell_px()) as f32;
-            drawn.append(Drawn { error_px, ..collect((number, layer), &front, &FxHashMap::default(), rest, sink)? });
+        for layer in request.distinct_layers() {
+            drawn.append(rough(&layer, request, &criteria, sink)?);
+        }
+        if let Some(materials) = &request.materials {
+            drawn.append(rough(materials, request, &criteria, sink)?);
         }
         request.add_slice(ROUGH_SLICE_SCALE.max(8.0 / f64::from(request.error_px)), u64::MAX, &mut drawn, sink)?;
         Ok(drawn)
@@ -234,48 +255,24 @@ impl Refiner {
     fn attempt(&mut self, request: &Request, sink: &dyn Sink, most: u64) -> Result<Option<Drawn>, Stop> {
         let (criteria, root) = (request.criteria(self.relief), Pyramid::new(request.grid.dims).root());
         self.fronts.retain(|front| front.root() == root);
-        self.fronts.resize_with(request.layers.len(), || Front::new(root));
+        self.fronts.resize_with(1 + request.layers.len(), || Front::new(root));
         self.precision = criteria.precision(&request.grid, self.precision);
+        let lattice = *self.lattice.insert(criteria.lattice(&request.grid, 0.5, self.lattice));
         self.interests.clear();
-        let (clip, mut drawn) = (request.clip.map(|plane| plane.in_index_space(&request.grid)), Drawn::default());
+        let rounding = Rounding { precision: self.precision, lattice };
+        let mut attempt = Attempt { request, criteria, rounding, sink, most, drawn: Drawn::default() };
         for (number, layer) in request.distinct_layers() {
-            let front = &mut self.fronts[usize::from(number)];
-            let traversal = Traversal {
-                layer,
-                criteria: &criteria,
-                front,
-                clip,
-                method: if layer.is_opaque { request.method } else { Method::None },
-                backdrop: request.backdrop,
-                precision: self.precision,
-                sink,
-                primitives: AtomicU64::new(drawn.primitives),
-                most_primitives: most,
-            };
-            let started = Instant::now();
-            let findings = match traversal.run() {
-                Ok(findings) => findings,
-                Err(Halt::OverBudget) => return Ok(None),
-                Err(Halt::Stop(stop)) => return Err(stop),
-            };
-            let traversed = Instant::now();
-            let (scale, rest) = match request.backdrop {
-                Backdrop::Sparse => (1.0, Rest::SPARSE),
-                Backdrop::Seamless => (WHOLE_LATTICE_SCALE, Rest::seamless(self.precision)),
-            };
-            let contoured = findings.iter().flat_map(|findings| &findings.contoured).copied().collect();
-            self.interests
-                .push(Interest::new::<Chunk>(layer.surface.volume.cache(), layer.surface.identity(), contoured).into());
-            let coarse = backdrop_splits(&layer.surface, &criteria, scale)?;
-            let (_, seen) = rayon::join(
-                || front.adapt(findings.iter().flat_map(|findings| &findings.splits).copied().chain(coarse)),
-                || findings.iter().flat_map(|findings| &findings.seen).copied().collect(),
-            );
-            let adapted = Instant::now();
-            let collected = collect((number, layer), front, &seen, rest, sink)?;
-            drawn.append(Drawn { stages: [traversed - started, adapted - traversed, adapted.elapsed()], ..collected });
+            let front = &mut self.fronts[1 + usize::from(number)];
+            let Some(contoured) = attempt.draw(&(number, layer), front)? else { return Ok(None) };
+            let (cache, identity) = (layer.surface.volume.cache(), layer.surface.identity());
+            self.interests.push(Interest::new::<Chunk>(cache, identity, contoured).into());
         }
-        let left = most.saturating_sub(drawn.primitives);
+        if let Some(materials) = &request.materials
+            && attempt.draw(materials, &mut self.fronts[0])?.is_none()
+        {
+            return Ok(None);
+        }
+        let (left, mut drawn) = (most.saturating_sub(attempt.drawn.primitives), attempt.drawn);
         Ok(request.add_slice(self.relief, left, &mut drawn, sink)?.then_some(drawn))
     }
 }

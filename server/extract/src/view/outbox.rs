@@ -1,12 +1,10 @@
 //! One thread's chunks on their way to a client: those that it lacks are encoded and sent in batches.
 
-use isostream_hierarchy::Tetrahedron;
 use isostream_protocol::Payload;
-use isostream_protocol::chunk::{BatchWriter, ChunkParts, Precision};
-use isostream_store::StoreError;
+use isostream_protocol::chunk::{BatchWriter, Precision};
+use isostream_protocol::patch::PatchWriter;
 
-use super::Layer;
-use crate::contour::{Chunk, Colourer, Contourer, Detail};
+use crate::contour::Detail;
 
 /// Names a chunk or a tile as a client holds it: two words for its surface or slice, and one for its place.
 ///
@@ -21,14 +19,6 @@ impl ChunkKey {
 
     pub(super) fn tetrahedron_and_detail(&self) -> (u64, Detail) {
         Detail::of_id(self.1 << 2 >> 2)
-    }
-}
-
-impl Layer {
-    /// Tells its chunks from those of all other surfaces and colourings. Volume ids are random.
-    pub(super) fn name(&self) -> [u64; 2] {
-        let colouring = self.colour_by.as_ref().map_or(0, |volume| volume.id().rotate_left(17));
-        [self.surface.volume.id() ^ colouring, self.surface.iso.to_bits()]
     }
 }
 
@@ -53,45 +43,81 @@ pub trait Sink: Sync {
     fn is_cancelled(&self) -> bool;
 }
 
-pub(super) struct Outbox<'a> {
-    pub contourer: Contourer<'a>,
-    colourer: Option<Colourer<'a>>,
-    name: [u64; 2],
-    sink: &'a dyn Sink,
-    precision: Precision,
-    writer: BatchWriter,
+/// A sink that lacks nothing but `keys`.
+pub(super) struct Only<'a> {
+    pub keys: rustc_hash::FxHashSet<ChunkKey>,
+    pub sink: &'a dyn Sink,
+}
+
+impl Sink for Only<'_> {
+    fn claim(&self, key: ChunkKey) -> bool {
+        self.keys.contains(&key) && self.sink.claim(key)
+    }
+
+    fn send(&self, batch: EncodedBatch) {
+        self.sink.send(batch);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.sink.is_cancelled()
+    }
+}
+
+/// Collects a batch.
+pub(crate) trait Writer {
+    fn is_full(&self) -> bool;
+    /// The batch so far, and what holding it costs the client.
+    fn take(&mut self) -> (usize, Payload);
+}
+
+impl Writer for BatchWriter {
+    fn is_full(&self) -> bool {
+        self.is_full()
+    }
+
+    fn take(&mut self) -> (usize, Payload) {
+        (self.decoded_bytes(), Payload::Chunks(self.finish()))
+    }
+}
+
+impl Writer for PatchWriter {
+    fn is_full(&self) -> bool {
+        self.is_full()
+    }
+
+    fn take(&mut self) -> (usize, Payload) {
+        (self.decoded_bytes(), Payload::Patches(self.finish()))
+    }
+}
+
+pub(crate) struct Outbox<'a, W: Writer> {
+    pub sink: &'a dyn Sink,
+    pub writer: W,
     keys: Vec<ChunkKey>,
 }
 
-impl<'a> Outbox<'a> {
-    pub fn new(layer: &'a Layer, sink: &'a dyn Sink, precision: Precision) -> Self {
-        let (contourer, colourer) = (Contourer::new(&layer.surface), layer.colour_by.as_deref().map(Colourer::new));
-        let writer = BatchWriter::new(layer.surface.volume.grid().last(), precision);
-        Self { contourer, colourer, name: layer.name(), sink, precision, writer, keys: Vec::new() }
+impl<'a, W: Writer> Outbox<'a, W> {
+    pub fn new(writer: W, sink: &'a dyn Sink) -> Self {
+        Self { sink, writer, keys: Vec::new() }
     }
 
-    /// Makes sure that the client will hold `chunk`, and returns its key.
-    pub fn offer(&mut self, tetrahedron: &Tetrahedron, detail: Detail, chunk: &Chunk) -> Result<ChunkKey, StoreError> {
-        let key = ChunkKey(self.name, detail.id(tetrahedron) | (self.precision as u64) << 62);
-        if self.sink.claim(key) {
-            let values = self.colourer.as_mut().map(|colourer| colourer.values(chunk)).transpose()?;
-            self.writer.push(ChunkParts { values, ..self.contourer.parts(chunk)? });
-            self.keys.push(key);
-            if self.writer.is_full() {
-                self.flush();
-            }
+    /// Adds the chunk `key`, which has been claimed.
+    pub fn push(&mut self, key: ChunkKey, write: impl FnOnce(&mut W)) {
+        write(&mut self.writer);
+        self.keys.push(key);
+        if self.writer.is_full() {
+            self.flush();
         }
-        Ok(key)
     }
 
-    fn flush(&mut self) {
-        let (decoded_bytes, keys) = (self.writer.decoded_bytes() as u64, std::mem::take(&mut self.keys));
-        self.sink.send(EncodedBatch { payload: Payload::Chunks(self.writer.finish()), keys, decoded_bytes });
+    pub fn flush(&mut self) {
+        let ((decoded_bytes, payload), keys) = (self.writer.take(), std::mem::take(&mut self.keys));
+        self.sink.send(EncodedBatch { payload, keys, decoded_bytes: decoded_bytes as u64 });
     }
 }
 
 /// A claimed chunk is never claimed again for the same view, so it is sent even if the pass is given up.
-impl Drop for Outbox<'_> {
+impl<W: Writer> Drop for Outbox<'_, W> {
     fn drop(&mut self) {
         if !self.keys.is_empty() && !self.sink.is_cancelled() {
             self.flush();

@@ -7,39 +7,35 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use glam::{DVec3, IVec3};
 use isostream_hierarchy::{Diamond, Front, Tetrahedron};
-use isostream_protocol::chunk::Precision;
-use isostream_protocol::{Backdrop, Method};
+use isostream_protocol::{Backdrop, Grid, Method};
 use isostream_store::StoreError;
 
-use super::backdrop::Rest;
 use super::criteria::{Criteria, HYSTERESIS};
-use super::outbox::{ChunkKey, Outbox, Sink};
-use super::{Layer, Stop};
-use crate::contour::{Detail, ShapeBuffers};
+use super::{Body, Pen, Rounding, Sink, Stop};
+use crate::contour::Detail;
 use crate::occlusion::{Occlusion, Rect, by_axis};
 use crate::turns::share_out;
+use crate::walk::Cursor;
 
 /// A leaf that must be drawn as it is, and not as backdrop.
-#[derive(Clone, Copy)]
-pub(super) struct Seen {
-    /// `None` if its chunk is empty.
-    pub key: Option<ChunkKey>,
+#[derive(Clone)]
+pub(super) struct Seen<Keys> {
+    pub keys: Keys,
     pub primitives: u32,
     pub error_px: f32,
 }
 
 /// What some of the tiles found. Another thread's findings may repeat parts of it.
-#[derive(Default)]
-pub(super) struct Findings {
+pub(super) struct Findings<Keys> {
     pub splits: Vec<Diamond>,
     /// By the tetrahedron's id.
-    pub seen: Vec<(u64, Seen)>,
+    pub seen: Vec<(u64, Seen<Keys>)>,
     /// The ids of all chunks used, hidden and empty ones too.
     pub contoured: Vec<u64>,
 }
 
 pub(super) struct Traversal<'a> {
-    pub layer: &'a Layer,
+    pub grid: &'a Grid,
     pub criteria: &'a Criteria,
     /// The front of the view before.
     pub front: &'a Front,
@@ -47,7 +43,7 @@ pub(super) struct Traversal<'a> {
     pub clip: Option<(DVec3, f64)>,
     pub method: Method,
     pub backdrop: Backdrop,
-    pub precision: Precision,
+    pub rounding: Rounding,
     pub sink: &'a dyn Sink,
     /// The primitives seen so far.
     pub primitives: AtomicU64,
@@ -67,10 +63,9 @@ impl From<StoreError> for Halt {
     }
 }
 
-struct Worker<'a> {
-    outbox: Outbox<'a>,
-    buffers: ShapeBuffers,
-    findings: Findings,
+struct Worker<P: Pen> {
+    pen: P,
+    findings: Findings<P::Keys>,
 }
 
 struct Tile {
@@ -79,18 +74,18 @@ struct Tile {
 }
 
 impl Traversal<'_> {
-    pub fn run(&self) -> Result<Vec<Findings>, Halt> {
-        let (projection, surface) = (&self.criteria.projection, &self.layer.surface);
+    pub fn run<B: Body>(&self, body: &B) -> Result<Vec<Findings<B::Keys>>, Halt> {
+        let projection = &self.criteria.projection;
         let start = || {
-            let (buffers, findings) = Default::default();
-            Worker { outbox: Outbox::new(self.layer, self.sink, self.precision), buffers, findings }
+            let (splits, seen, contoured) = Default::default();
+            Worker { pen: body.pen(self.sink, self.rounding), findings: Findings { splits, seen, contoured } }
         };
         let roots = Tetrahedron::roots_from(self.front.root(), projection.viewpoint);
-        let work = |worker: &mut Worker, &pixels: &Rect| {
-            let mut tile = Tile { pixels, occlusion: Occlusion::new(self.method, surface.simd, projection, pixels) };
+        let work = |worker: &mut Worker<_>, &pixels: &Rect| {
+            let mut tile = Tile { pixels, occlusion: Occlusion::new(self.method, body.simd(), projection, pixels) };
             roots.iter().try_for_each(|root| self.visit(worker, &mut tile, root))
         };
-        share_out(&self.criteria.tiles(self.method, surface.volume.grid()), start, work, |worker| worker.findings)
+        share_out(&self.criteria.tiles(self.method, self.grid), start, work, |worker| worker.findings)
     }
 
     /// Whether some of `tetrahedron` is clipped away, and whether all of it is, with any splats.
@@ -102,24 +97,24 @@ impl Traversal<'_> {
         })
     }
 
-    fn visit(&self, worker: &mut Worker, tile: &mut Tile, tetrahedron: &Tetrahedron) -> Result<(), Halt> {
+    fn visit(&self, worker: &mut Worker<impl Pen>, tile: &mut Tile, tetrahedron: &Tetrahedron) -> Result<(), Halt> {
         let (corners, diamond) = (by_axis(tetrahedron.corners()), tetrahedron.diamond());
-        let (criteria, surface, reader) = (self.criteria, &self.layer.surface, &mut worker.outbox.contourer.reader);
+        let criteria = self.criteria;
         // A splat's centre is in its tetrahedron, but its square reaches past it.
         let margin_px = if diamond.is_some() { 2.0 * criteria.tolerance_px as f32 } else { 0.0 };
         if criteria.lens.misses(&corners, tile.pixels, margin_px + 1.0)
             || self.is_clipped(tetrahedron).1
-            || !surface.may_cross(reader, tetrahedron)?
+            || !worker.pen.cursor().may_cross(tetrahedron)?
             || tile.occlusion.as_ref().is_some_and(|occlusion| occlusion.hides_hull(&corners, margin_px))
         {
             return Ok(());
         }
         let Some(diamond) = diamond else { return self.draw(worker, tile, tetrahedron, Detail::Triangles, 0.0) };
-        let (error, cell_px) = (reader.error(diamond, surface.iso)?, criteria.cell_px(diamond));
-        let error_px = error.cells() * cell_px;
+        let ((cells, detail), cell_px) = (worker.pen.cursor().error(tetrahedron, diamond)?, criteria.cell_px(diamond));
+        let error_px = cells * cell_px;
         let excess = (error_px / criteria.tolerance_px).max(criteria.excess(diamond, Some(cell_px)));
         if excess <= HYSTERESIS || excess <= 1.0 && !self.front.is_split(diamond) {
-            return self.draw(worker, tile, tetrahedron, Detail::in_full(tetrahedron, error), error_px as f32);
+            return self.draw(worker, tile, tetrahedron, detail, error_px as f32);
         }
         worker.findings.splits.push(diamond);
         let children = tetrahedron.children_from(criteria.projection.viewpoint);
@@ -129,7 +124,7 @@ impl Traversal<'_> {
     /// Contours a leaf whose hull is not hidden, and adds it to the mask if its surface is not hidden either.
     fn draw(
         &self,
-        Worker { outbox, buffers, findings }: &mut Worker,
+        Worker { pen, findings }: &mut Worker<impl Pen>,
         tile: &mut Tile,
         leaf: &Tetrahedron,
         detail: Detail,
@@ -138,27 +133,20 @@ impl Traversal<'_> {
         if self.sink.is_cancelled() {
             return Err(Halt::Stop(Stop::Cancelled));
         }
-        let (surface, chunk) = (&self.layer.surface, outbox.contourer.chunk(leaf, detail)?);
+        let chunk = pen.chunk(leaf, detail)?;
         findings.contoured.push(detail.id(leaf));
-        if let Some(occlusion) = tile.occlusion.as_mut().filter(|_| chunk.primitives() > 0) {
-            let shape = chunk.shape(surface, self.precision, buffers);
-            if !occlusion.hides(shape) {
-                if !self.is_clipped(leaf).0 {
-                    occlusion.add(shape);
-                }
-            } else if self.backdrop == Backdrop::Seamless {
+        if let Some(mask) = &mut tile.occlusion
+            && pen.is_hidden(&chunk, detail, mask, !self.is_clipped(leaf).0)
+        {
+            // The sparse backdrop lies elsewhere in the tetrahedron, and may stand in only if it is hidden too.
+            let backdrop =
+                (self.backdrop == Backdrop::Sparse).then(|| pen.contour(leaf, Detail::Backdrop)).transpose()?;
+            if backdrop.is_none_or(|backdrop| pen.is_hidden(&backdrop, Detail::Backdrop, mask, false)) {
                 return Ok(());
-            } else {
-                // The sparse backdrop lies elsewhere in the tetrahedron, and may stand in only if it is hidden too.
-                let backdrop = outbox.contourer.contour(leaf, Rest::SPARSE.detail)?;
-                if occlusion.hides(backdrop.shape(surface, Rest::SPARSE.precision, buffers)) {
-                    return Ok(());
-                }
             }
         }
-        let count = chunk.primitives() as u32;
-        let key = (count > 0).then(|| outbox.offer(leaf, detail, &chunk)).transpose()?;
-        findings.seen.push((leaf.id(), Seen { key, primitives: count, error_px }));
+        let (keys, count) = pen.offer(leaf, detail, &chunk)?;
+        findings.seen.push((leaf.id(), Seen { keys, primitives: count, error_px }));
         // Several tiles may see a chunk. Only the one with its centre counts it.
         let centre = by_axis([leaf.corners().iter().sum::<IVec3>() / 4; 4]);
         let over = !self.criteria.lens.misses(&centre, tile.pixels, 0.0)

@@ -61,13 +61,17 @@ impl Fields {
         let mut paths: Vec<&Path> = chosen.iter().flat_map(|variable| &variable.files).map(PathBuf::as_path).collect();
         paths.push(&path);
         paths.dedup();
+        let is_label = |field: &Field| options.has_labels && !variables[field.variable].coding.value_type().is_float();
         let description = Description {
             // A series may list one file at several times.
             stamp: files::stamp(paths).map(|stamp| stamp ^ listed_time.map_or(0, f64::to_bits)),
             grid,
             space: first.space.map(String::from),
             unit: first.length_unit.as_deref().filter(|_| options.spacing.is_none()).map(tidy),
-            fields: fields.iter().map(|field| spec(field, &variables[field.variable], resampler.is_some())).collect(),
+            fields: fields
+                .iter()
+                .map(|field| spec(field, &variables[field.variable], resampler.is_some() && !is_label(field)))
+                .collect(),
             times: if listed_time.is_some() && first.times.len() == 1 {
                 vec![listed_time]
             } else {

@@ -6,6 +6,7 @@ pub(crate) mod columns;
 pub mod planes;
 pub mod ranges;
 pub mod samples;
+pub(crate) mod supercubes;
 
 /// Appends `payload` behind its checksum.
 pub(crate) fn seal(payload: &[u8]) -> Vec<u8> {

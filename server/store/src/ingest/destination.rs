@@ -1,16 +1,16 @@
 //! The store that steps go to: the real one, or a new one in the staging folder that gets its name when it is whole.
 
 use std::fs::{self, File};
-use std::io::Write;
 use std::path::Path;
 use std::sync::PoisonError;
 
 use super::staging::{Staging, sync_folder};
 use super::{Existing, Options, Outcome, plan};
-use crate::manifest::{self, Manifest};
+use crate::manifest::Manifest;
+use crate::materials::Marking;
 use crate::steps::{self, StepRecord};
 use crate::store::VOLUMES;
-use crate::{Cache, Store, StoreError, parent_of};
+use crate::{Cache, Store, StoreError, limits, parent_of};
 
 pub(super) struct Destination<'a> {
     pub store: Store,
@@ -45,6 +45,11 @@ impl<'a> Destination<'a> {
         {
             return Err(StoreError::input(path, format!("it has no field {name:?}, and appending adds only steps")));
         }
+        if in_place && manifest.pruned.is_some() {
+            return Err(StoreError::input(path, "it is pruned, and takes no more steps. Append to the whole store."));
+        } else if in_place && options.materials.is_some() && manifest.materials.is_none() {
+            return Err(StoreError::input(path, "it has no materials, and appending adds only steps"));
+        }
         plan::check_steps(steps, opened.as_ref().map_or(0, Store::steps))?;
         let staging = Staging::new(path, in_place)?;
         let store = opened.map_or_else(|| create(&staging.path().join("store"), manifest, &cache), Ok)?;
@@ -54,6 +59,12 @@ impl<'a> Destination<'a> {
     /// Where a step's files are written.
     pub fn folder(&self) -> &Path {
         self.staging.path()
+    }
+
+    /// Says where the materials of a new store are. That depends on its first step's values, and must precede it.
+    pub fn mark(&mut self, marking: Marking) -> Result<(), StoreError> {
+        self.store.manifest.materials = Some(marking);
+        self.store.manifest.write(self.store.path()).map_err(StoreError::io("write", self.store.path()))
     }
 
     /// The steps added or skipped so far.
@@ -99,7 +110,7 @@ impl<'a> Destination<'a> {
         };
         let staged = std::mem::replace(&mut self.store, Store::open(self.path, &self.cache)?);
         if lost_the_race {
-            if !fits(&self.store.manifest)? {
+            if !fits(&self.store.manifest)? || self.store.manifest.materials != staged.manifest.materials {
                 return Err(StoreError::input(self.path, "another process has just created it with other fields"));
             }
             let record = StepRecord::clone(&staged.log().steps[0]);
@@ -144,12 +155,9 @@ impl<'a> Destination<'a> {
 
 /// Makes a store with no steps.
 fn create(path: &Path, manifest: Manifest, cache: &Cache) -> Result<Store, StoreError> {
-    let write = |name: &str, bytes: &[u8]| {
-        File::create_new(path.join(name)).and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()))
-    };
     fs::create_dir_all(path.join(VOLUMES))
-        .and_then(|()| write(manifest::FILE_NAME, &manifest::to_line(&manifest)))
-        .and_then(|()| write(steps::FILE_NAME, &[]))
+        .and_then(|()| manifest.write(path))
+        .and_then(|()| File::create_new(path.join(steps::FILE_NAME))?.sync_all())
         .map_err(StoreError::io("write", path))?;
     sync_folder(path)?;
     Ok(Store::with_manifest(path, manifest, cache))
@@ -160,8 +168,14 @@ fn commit(store: &Store, folder: &Path, record: StepRecord, once: bool) -> Resul
     let (volumes, mut added) = (store.path().join(VOLUMES), false);
     store.log.write().unwrap_or_else(PoisonError::into_inner).append(|log| {
         added = !(once && record.stamp.as_ref().is_some_and(|stamp| log.stamps.contains(stamp)));
+        let ids = record.materials.iter().flat_map(|materials| &materials.present).map(|material| material.id);
+        let (all, most) = (log.materials.len() + ids.filter(|id| !log.materials.contains(id)).count(), limits::MATERIALS);
+        if all > most {
+            let cause = format!("it has too many labels: the steps would have {all} together, but a store holds at most {most} materials");
+            return Err(StoreError::input(record.source.as_ref(), cause));
+        }
         let mesh = record.mesh.iter().map(|mesh| mesh.id).filter(|id| !log.meshes.contains_key(id));
-        for name in record.volumes.iter().map(|volume| volume.id).chain(mesh).map(|id| id.file_name()) {
+        for name in record.own_files().map(|file| file.id).chain(mesh).map(|id| id.file_name()) {
             let staged = folder.join(&name);
             let moved = if added { fs::rename(&staged, volumes.join(name)) } else { fs::remove_file(&staged) };
             moved.map_err(StoreError::io("move", &staged))?;

@@ -4,12 +4,17 @@
 //! log. So whenever ingest stops, and however, what was stored before is whole.
 
 mod destination;
+mod materials;
 mod mesh;
 mod plan;
+mod prune;
 mod staging;
 mod volume;
 
 use std::path::Path;
+
+pub use materials::MaterialOptions;
+pub use prune::{PruneOptions, prune};
 
 use crate::input::Input;
 use crate::{Progress, StoreError, limits};
@@ -34,6 +39,8 @@ pub struct Options {
     /// The most memory to use, in bytes. Without it a volume takes 1 GiB, and a mesh what it needs.
     pub memory: Option<u64>,
     pub existing: Existing,
+    /// Whether some fields say where materials are. A store that has materials gives them to each step that it gains.
+    pub materials: Option<MaterialOptions>,
 }
 
 impl Options {
@@ -59,6 +66,13 @@ pub fn ingest(
 ) -> Result<Outcome, StoreError> {
     match input.into() {
         Input::Volumes(sources) if !sources.is_empty() => volume::ingest(sources, path, options, progress),
+        Input::Meshes(sources) if !sources.is_empty() && options.materials.is_some() => {
+            let advice = "Ingest it without --materials, or resample it to an image first, as ParaView can.";
+            Err(StoreError::input(
+                &sources[0].describe().path,
+                format!("it is a mesh, and materials need a regular grid. {advice}"),
+            ))
+        }
         Input::Meshes(sources) if !sources.is_empty() => mesh::ingest(&sources, path, options, progress),
         _ => Err(StoreError::Request("there is no input".into())),
     }

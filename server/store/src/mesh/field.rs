@@ -145,6 +145,6 @@ impl MeshField {
     }
 
     pub(crate) fn verify(&self) -> Result<(), StoreError> {
-        super::verify(&self.file)
+        self.file.verify_pages()
     }
 }

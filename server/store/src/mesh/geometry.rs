@@ -120,6 +120,6 @@ impl Geometry {
     }
 
     pub(crate) fn verify(&self) -> Result<(), StoreError> {
-        super::verify(&self.file)
+        self.file.verify_pages()
     }
 }

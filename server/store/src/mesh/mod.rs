@@ -44,9 +44,3 @@ fn decoded<T>(file: &MappedFile, number: usize, decode: impl FnOnce(&[u8]) -> Op
 fn records<T: bytemuck::Pod>(bytes: &[u8]) -> Option<Vec<T>> {
     bytes.len().is_multiple_of(size_of::<T>()).then(|| bytemuck::pod_collect_to_vec(bytes))
 }
-
-/// Checks every checksum of a file that has only pages.
-fn verify(file: &MappedFile) -> Result<(), StoreError> {
-    file.verify_directory()?;
-    (0..file.pages()).try_for_each(|number| file.page(number).map(drop))
-}

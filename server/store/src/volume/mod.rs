@@ -15,6 +15,7 @@ pub(crate) use node::{Node, PAGE_SIDE, Page};
 pub use profile::ErrorCode;
 pub(crate) use profile::{BINS, Profile};
 pub use reader::Reader;
+pub(crate) use reader::{Recent, cubes_of};
 
 use crate::file::MappedFile;
 use crate::pyramid::{BrickId, CELLS, Pyramid, SAMPLES, flat, positions};
@@ -25,7 +26,7 @@ use crate::{Cache, Gauge, Key, SampleType, StoreError, Weigh, codec, with_key};
 pub struct Keys(Box<[u64]>);
 
 impl Keys {
-    fn zeroed<K: Key>(count: usize) -> Self {
+    pub(crate) fn zeroed<K: Key>(count: usize) -> Self {
         Self(vec![0; (count * size_of::<K>()).div_ceil(8)].into())
     }
 
@@ -35,7 +36,7 @@ impl Keys {
         bytemuck::cast_slice(&self.0)
     }
 
-    fn get_mut<K: Key>(&mut self, count: usize) -> &mut [K] {
+    pub(crate) fn get_mut<K: Key>(&mut self, count: usize) -> &mut [K] {
         &mut bytemuck::cast_slice_mut(&mut self.0)[..count]
     }
 }
@@ -113,6 +114,12 @@ impl Volume {
         self.file.bytes_read()
     }
 
+    /// Takes what has been read of its files out of the process's resident memory.
+    pub(crate) fn release_pages(&self) {
+        self.file.release();
+        self.key_step.iter().for_each(|volume| volume.release_pages());
+    }
+
     /// Drops all that the cache has of it, unless a view or a later step still holds it.
     pub fn forget(self: Arc<Self>) {
         // The cache holds one reference, and this the other.
@@ -157,9 +164,12 @@ impl Volume {
         let key_step = self.key_step.as_ref().filter(|_| codec::samples::needs_key_step(bytes));
         let key_step = key_step.map(|volume| volume.samples(brick)).transpose()?;
         let parent = parent.as_ref().map(|parent| (parent.get::<K>(), brick.at % 2));
-        codec::samples::decode(bytes, parent, key_step.as_ref().map(|keys| keys.get()), keys.get_mut(SAMPLES))
-            .ok_or_else(|| self.undecodable(brick))?;
-        Ok(keys)
+        let decoded = if codec::supercubes::is_partial(bytes) {
+            codec::supercubes::decode(bytes, parent, self.sample_type.is_float(), keys.get_mut(SAMPLES))
+        } else {
+            codec::samples::decode(bytes, parent, key_step.as_ref().map(|keys| keys.get()), keys.get_mut(SAMPLES))
+        };
+        decoded.map(|()| keys).ok_or_else(|| self.undecodable(brick))
     }
 
     /// The page with the node of `brick`, which must be among the level's nodes.

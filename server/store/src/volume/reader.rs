@@ -6,18 +6,23 @@ use glam::{IVec3, UVec3};
 use isostream_hierarchy::{CHUNK_CELLS, Diamond, Tetrahedron};
 
 use super::{ErrorCode, Keys, Node, PAGE_SIDE, Page, Volume};
-use crate::{BrickId, StoreError};
+use crate::pyramid::positions;
+use crate::{BRICK_CELLS, BrickId, Key, StoreError};
 
 /// The last value for each combination of a few low bits of level and position.
-struct Recent<T, const SLOTS: usize>([Option<(u64, Arc<T>)>; SLOTS]);
+pub(crate) struct Recent<T, const SLOTS: usize>([Option<(u64, Arc<T>)>; SLOTS]);
 
 impl<T, const SLOTS: usize> Recent<T, SLOTS> {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self(std::array::from_fn(|_| None))
     }
 
     #[inline]
-    fn get(&mut self, id: BrickId, load: impl FnOnce() -> Result<Arc<T>, StoreError>) -> Result<&Arc<T>, StoreError> {
+    pub fn get(
+        &mut self,
+        id: BrickId,
+        load: impl FnOnce() -> Result<Arc<T>, StoreError>,
+    ) -> Result<&Arc<T>, StoreError> {
         let slot = (id.at.x & 1 | (id.at.y & 1) << 1 | (id.at.z & 1) << 2 | id.level << 3) as usize % SLOTS;
         let slot = &mut self.0[slot];
         if slot.as_ref().is_some_and(|entry| entry.0 != id.packed()) {
@@ -49,6 +54,23 @@ impl<'a> Reader<'a> {
         self.samples.get(brick, || self.volume.samples(brick))
     }
 
+    /// The `side`³ samples of level 0 from `low` on, x fastest. Outside the volume, the nearest one repeats.
+    pub(crate) fn block<K: Key>(&mut self, low: IVec3, side: usize) -> Result<Vec<K>, StoreError> {
+        let (pyramid, last) = (&self.volume.pyramid, self.volume.grid.last().as_ivec3());
+        let mut block = Vec::with_capacity(side.pow(3));
+        for row in positions(UVec3::splat(side as u32).with_x(1)).map(|row| low + row.as_ivec3()) {
+            let (mut x, end) = (row.x, row.x + side as i32);
+            while x < end {
+                let (brick, place) = pyramid.locate(0, row.with_x(x).clamp(IVec3::ZERO, last));
+                let stop = ((brick.at.x as i32 + 1) * BRICK_CELLS as i32).min(last.x).min(end);
+                let run = if x < 0 { 1 } else { (stop - x).max(1) };
+                block.extend_from_slice(&self.samples(brick)?.get()[place..][..run as usize]);
+                x += run;
+            }
+        }
+        Ok(block)
+    }
+
     /// As [`Volume::ranges`].
     pub fn ranges(&mut self, brick: BrickId) -> Result<&Arc<Keys>, StoreError> {
         self.ranges.get(brick, || self.volume.ranges(brick))
@@ -66,17 +88,13 @@ impl<'a> Reader<'a> {
     /// Whether `tetrahedron` may hold surface between the keys below `threshold` and the others.
     pub fn may_cross(&mut self, tetrahedron: &Tetrahedron, threshold: u64) -> Result<bool, StoreError> {
         let (level, last) = (tetrahedron.level(), self.volume.grid.last().as_ivec3());
-        let [v0, v1, v2, v3] = tetrahedron.corners();
         if tetrahedron.bounds().0.cmpge(last).any() {
             return Ok(false);
         } else if level > self.volume.pyramid.top() {
             return Ok(true);
         }
-        // It lies in the octants at its corners, other than the corners that are a cube's or face's centre.
         let shift = (CHUNK_CELLS << level).trailing_zeros();
-        let cube_towards = |corner: IVec3| ((corner + v3) >> (shift + 1)).as_uvec3();
-        let count = if tetrahedron.tag() == 3 { 1 } else { tetrahedron.tag() as usize + 1 };
-        for cube in [v0, v1, v2].map(cube_towards).into_iter().take(count) {
+        for cube in cubes_of(tetrahedron) {
             if (cube << shift).cmplt(last.as_uvec3()).all() && self.cube_crosses(level, cube, threshold)? {
                 return Ok(true);
             }
@@ -95,4 +113,13 @@ impl<'a> Reader<'a> {
         let page = BrickId { level: brick.level, at: brick.at / PAGE_SIDE };
         Ok(self.pages.get(page, || self.volume.page(brick))?.node(brick))
     }
+}
+
+/// The cubes of 16 cells of its level that `tetrahedron` lies in.
+#[inline]
+pub(crate) fn cubes_of(tetrahedron: &Tetrahedron) -> impl Iterator<Item = UVec3> {
+    // They are the octants at its corners, other than the corners that are a cube's or face's centre.
+    let ([v0, v1, v2, v3], shift) = (tetrahedron.corners(), (CHUNK_CELLS << tetrahedron.level()).trailing_zeros());
+    let count = if tetrahedron.tag() == 3 { 1 } else { tetrahedron.tag() as usize + 1 };
+    [v0, v1, v2].map(|corner| ((corner + v3) >> (shift + 1)).as_uvec3()).into_iter().take(count)
 }

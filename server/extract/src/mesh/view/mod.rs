@@ -62,6 +62,11 @@ impl MeshRequest {
         })
     }
 
+    /// A moving camera would soon look behind what is nearest.
+    fn is_culled(&self) -> bool {
+        self.view.backdrop == Backdrop::Sparse && self.view.method != Method::None
+    }
+
     /// Sends `keys`, which this request drew as `role`.
     pub fn send_again(&self, role: Role, keys: &[ChunkKey], sink: &dyn Sink) -> Result<(), Stop> {
         let Some(sheet) = self.sheets().into_iter().find(|sheet| sheet.role == role) else {
@@ -145,7 +150,7 @@ impl MeshRefiner {
         }
 
         let (budget, mut least) = (view.budget.affordable_primitives(), finest);
-        let is_culled = view.backdrop == Backdrop::Sparse && view.method != Method::None;
+        let is_culled = request.is_culled();
         let (mut share, mut may_tighten) = (if is_culled { self.seen_share } else { 1.0 }, true);
         loop {
             let [lattice, rest] = budget::lattices([&near, &far], share, least, self.lattice, budget)?;

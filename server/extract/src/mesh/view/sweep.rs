@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use glam::{DVec3, Vec3};
-use isostream_protocol::{Backdrop, Method, Role, Simd};
+use isostream_protocol::{Role, Simd};
 
 use super::MeshRequest;
 use crate::mesh::kernel::Kernel;
@@ -119,8 +119,7 @@ impl<'a> Sweep<'a> {
         let nearest = |&block: &usize| (ordered(heights(Some(self.depths()), self.bounds(sheet, block))[0]), block);
         let (mut blocks, view): (Vec<_>, _) = (blocks.iter().map(nearest).collect(), &self.request.view);
         blocks.sort_unstable();
-        // A moving camera would soon look behind what is nearest.
-        if view.method == Method::None || view.backdrop == Backdrop::Seamless || !sheet.is_opaque || blocks.len() < 2 {
+        if !self.request.is_culled() || !sheet.is_opaque || blocks.len() < 2 {
             return send(sheet, &blocks.iter().map(|block| block.1).collect::<Vec<_>>(), self.lattice, self.sink);
         }
         let is_seen: Vec<_> = blocks.iter().map(|_| AtomicBool::new(false)).collect();

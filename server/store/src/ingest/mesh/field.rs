@@ -50,7 +50,7 @@ pub(super) fn write(
         page.0
     })?;
     write_pages(&mut file, &groups, |group| pairing::block(layout, &blocks, group).encode())?;
-    file.finish().map(|(id, bytes)| VolumeRecord { id, bytes, range })
+    file.finish().map(|(id, bytes)| VolumeRecord { id, bytes, range, kept: None })
 }
 
 fn gathered<T: Copy>(part: &Part, all: &[T]) -> Vec<T> {

@@ -1,10 +1,12 @@
 //! The work on one brick: gather it, encode it, measure it, and fill its octant of the parent.
 
 use glam::{USizeVec3, UVec3, Vec3};
+use isostream_protocol::Grid;
 
 use super::coarsen::{self, COARSE, COARSE_CELLS};
 use super::measure;
 use crate::codec::{self, seal};
+use crate::ingest::prune::Pruner;
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, CELLS, PLANE, SAMPLES, flat, positions};
 use crate::volume::{Node, Profile};
 use crate::{BrickId, Key, Pyramid, SampleType, StoreError, Volume};
@@ -22,15 +24,22 @@ pub(super) struct Encoded {
 
 /// What is the same for all bricks of a volume.
 #[derive(Clone, Copy)]
-pub(super) struct Encoder<'a> {
+pub(in crate::ingest) struct Encoder<'a> {
     pub pyramid: Pyramid,
     pub sample_type: SampleType,
     /// The spacing along each axis, over the largest.
     pub shape: Vec3,
     pub key_step: Option<&'a Volume>,
+    /// The source of the samples, if the volume is a partial hierarchy.
+    pub pruner: Option<&'a Pruner<'a>>,
 }
 
 impl Encoder<'_> {
+    pub fn new(grid: &Grid, sample_type: SampleType) -> Self {
+        let shape = (grid.spacing() / grid.spacing().max_element()).as_vec3().max(Vec3::splat(1e-6));
+        Self { pyramid: Pyramid::new(grid.dims), sample_type, shape, key_step: None, pruner: None }
+    }
+
     /// Copies a brick of level 0 out of `planes`, the first of which is the brick's near face.
     pub fn gather<K: Key>(&self, planes: &[K], at: UVec3, draft: &mut [K]) {
         let (dims, start) = (self.pyramid.dims().as_usizevec3(), at.as_usizevec3() * BRICK_CELLS);
@@ -53,7 +62,9 @@ impl Encoder<'_> {
             return;
         }
         let (samples, ranges) = draft.split_at_mut(SAMPLES);
-        positions(side).for_each(|at| samples[flat(at, side)] = samples[flat(at.min(cells), side)]);
+        if self.pruner.is_none() {
+            positions(side).for_each(|at| samples[flat(at, side)] = samples[flat(at.min(cells), side)]);
+        }
         let mut of_corners = vec![K::default(); 2 * CELLS];
         codec::ranges::of_corners(samples, self.sample_type.is_float(), &mut of_corners);
         for cell in positions(all_cells).filter(|at| at.cmpge(cells).any()).map(|at| flat(at, all_cells)) {
@@ -62,18 +73,25 @@ impl Encoder<'_> {
     }
 
     /// Encodes `draft`, and writes what it leaves to the next level into `parent`.
-    pub fn encode<K: Key>(&self, brick: BrickId, draft: &mut [K], parent: &mut [K]) -> Result<Encoded, StoreError> {
+    pub(super) fn encode<K: Key>(
+        &self,
+        brick: BrickId,
+        draft: &mut [K],
+        parent: &mut [K],
+    ) -> Result<Encoded, StoreError> {
         let (samples, ranges) = draft.split_at_mut(SAMPLES);
         let (is_float, is_constant) = (self.sample_type.is_float(), samples[1..] == samples[..SAMPLES - 1]);
         let (mut node, mut blobs) = (Node::default(), Vec::new());
         if is_constant {
             node.constant = samples[0].widen();
+        } else if let Some(pruner) = self.pruner {
+            blobs = seal(&codec::supercubes::encode(samples, &pruner.kept(brick)?));
         } else {
             let key_step = self.key_step.map(|volume| volume.decode_samples(brick)).transpose()?;
             let is_top = brick.level == self.pyramid.top();
             blobs = seal(&codec::samples::encode(samples, key_step.as_ref().map(|keys| keys.get()), is_top));
-            node.samples_bytes = blobs.len() as u32;
         }
+        node.samples_bytes = blobs.len() as u32;
         if brick.level > 0 {
             let excess = codec::ranges::encode(samples, is_float, ranges);
             blobs.extend(if excess.is_empty() { excess } else { seal(&excess) });

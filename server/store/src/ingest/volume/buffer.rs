@@ -11,7 +11,7 @@ use memmap2::MmapMut;
 use crate::StoreError;
 
 /// Hands out zeroed arrays.
-pub(super) struct Workspace<'a> {
+pub(in crate::ingest) struct Workspace<'a> {
     /// The memory not yet handed out.
     pub bytes_left: u64,
     /// Where scratch files go. They have no name, so the system removes them however the process ends.
@@ -44,7 +44,7 @@ impl Workspace<'_> {
 }
 
 /// An array from a [`Workspace`].
-pub(super) struct Buffer<T>(MmapMut, PhantomData<T>);
+pub(in crate::ingest) struct Buffer<T>(MmapMut, PhantomData<T>);
 
 impl<T: Pod> Deref for Buffer<T> {
     type Target = [T];

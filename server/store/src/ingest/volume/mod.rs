@@ -10,17 +10,22 @@ mod table;
 use std::path::Path;
 use std::sync::Arc;
 
-use brick::Encoder;
+pub(super) use brick::Encoder;
+pub(super) use buffer::{Buffer, Workspace};
+pub(super) use slabs::rebuild;
 
 use super::destination::Destination;
-use super::{Options, Outcome, plan};
+use super::{Options, Outcome, materials, plan};
 use crate::input::Source;
 use crate::manifest::Manifest;
 use crate::steps::StepRecord;
-use crate::{Progress, Pyramid, Store, StoreError, with_key};
+use crate::{Cache, Progress, Store, StoreError, Volume, with_key};
 
 /// One step in this many is a key step. Each of the others is predicted from one, so any costs two decodes.
 const KEY_INTERVAL: usize = 8;
+
+/// About how much longer finding the materials takes than storing the fields.
+const MATERIAL_WORK: u64 = 8;
 
 /// Progress is in bytes of samples.
 pub(super) fn ingest(
@@ -40,7 +45,10 @@ pub(super) fn ingest(
     let fields = fields.collect::<Result<Vec<_>, _>>()?;
 
     let sample_bytes: usize = store.fields().iter().map(|field| field.dtype.bytes()).sum();
-    let step_bytes = store.grid().dims.iter().fold(sample_bytes as u64, |bytes, &side| bytes * u64::from(side));
+    let field_bytes = store.grid().dims.iter().fold(sample_bytes as u64, |bytes, &side| bytes * u64::from(side));
+    let has_materials = options.materials.is_some() || store.manifest.materials.is_some();
+    let step_bytes = field_bytes.saturating_mul(1 + MATERIAL_WORK * u64::from(has_materials));
+    let all_bytes = step_bytes.saturating_mul(steps as u64);
     // Decoders take and free many buffers, which the allocator holds on to for a while.
     let spare = memory - destination.cache.capacity() - (memory / 4).min(32 << 20);
     for (mut source, fields) in sources.into_iter().zip(fields) {
@@ -53,10 +61,16 @@ pub(super) fn ingest(
             let mut read = |field: usize, first_plane: usize, bytes: &mut [u8]| {
                 source.read(step, fields[field], first_plane, bytes)?;
                 done = done.saturating_add(bytes.len() as u64);
-                progress(done, step_bytes.saturating_mul(steps as u64));
+                progress(done, all_bytes);
                 Ok(())
             };
             write_step(&destination, &mut read, memory, &mut record)?;
+            if has_materials {
+                let report = |share| {
+                    progress(done.saturating_add((share * (step_bytes - field_bytes) as f64) as u64), all_bytes)
+                };
+                add_materials(&mut destination, &source.describe().path, (options, memory), &report, &mut record)?;
+            }
             destination.add(record, |manifest| Ok(plan::match_fields(&*source, manifest)? == fields))?;
         }
     }
@@ -74,15 +88,38 @@ fn write_step(
 ) -> Result<(), StoreError> {
     let (store, folder) = (&destination.store, destination.folder());
     let (key_step, grid) = (key_step(store), store.grid());
-    let shape = (grid.spacing() / grid.spacing().max_element()).as_vec3().max(glam::Vec3::splat(1e-6));
     for (field, spec) in store.fields().iter().enumerate() {
         let key_step = key_step.as_ref().map(|key_step| store.volume_of(key_step, field)).transpose()?;
-        let pyramid = Pyramid::new(grid.dims);
-        let encoder = Encoder { pyramid, sample_type: spec.dtype, shape, key_step: key_step.as_deref() };
+        let encoder = Encoder { key_step: key_step.as_deref(), ..Encoder::new(&grid, spec.dtype) };
         let mut read = |first_plane: usize, bytes: &mut [u8]| read(field, first_plane, bytes);
         record.volumes.push(with_key!(spec.dtype, K => slabs::build::<K>(encoder, &mut read, folder, memory))?);
     }
     record.key_step = key_step.map(|key_step| key_step.volumes[0].id);
+    Ok(())
+}
+
+/// Finds the materials of the step from `input`, whose volumes `record` has.
+fn add_materials(
+    destination: &mut Destination,
+    input: &Path,
+    (options, memory): (&Options, u64),
+    report: &dyn Fn(f64),
+    record: &mut StepRecord,
+) -> Result<(), StoreError> {
+    let (store, cache) = (&destination.store, Cache::new(memory / 4));
+    let (fields, key_step) = (store.fields().to_vec(), store.key_step_of(record));
+    let open = |field: usize| {
+        let key_step = key_step.as_ref().map(|key_step| store.volume_of(key_step, field)).transpose()?;
+        Volume::open(destination.folder(), &record.volumes[field], store.grid(), fields[field].dtype, key_step, &cache)
+    };
+    let volumes = (0..fields.len()).map(open).collect::<Result<Vec<_>, _>>()?;
+    let step = materials::Step { path: input, fields: &fields, volumes: &volumes };
+    if let Some(options) = options.materials.as_ref().filter(|_| store.manifest.materials.is_none()) {
+        destination.mark(materials::marking(step, options)?)?;
+    }
+    let workspace = Workspace { bytes_left: memory / 2, folder: destination.folder() };
+    let marking = destination.store.manifest.materials.as_ref();
+    record.materials = marking.map(|marking| materials::write(step, marking, workspace, report)).transpose()?;
     Ok(())
 }
 

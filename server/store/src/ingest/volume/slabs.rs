@@ -29,17 +29,10 @@ pub(super) fn build<K: Key>(
     let pyramid = encoder.pyramid;
     let (dims, slabs) = (pyramid.dims().as_usizevec3(), pyramid.bricks(0).z);
     let plane = dims.x * dims.y;
-    // Each thread has a draft, its codecs' buffers, and its share of the blobs that wait to be written.
-    let per_thread = (4 + 4 * PARENTS_PER_THREAD) * DRAFT * size_of::<K>() / 2;
-    let bytes_left = memory.saturating_sub((rayon::current_num_threads() * per_thread) as u64);
-    let mut workspace = Workspace { bytes_left, folder };
+    let mut workspace = workspace::<K>(folder, memory);
     let planes = plane * BRICK_SIDE.min(dims.z);
     let (mut current, mut next) = (workspace.buffer::<K>(planes)?, workspace.buffer::<K>(planes)?);
-    let drafts = (1..=pyramid.top() + 1).map(|level| workspace.buffer(count(pyramid.bricks(level).with_z(1)) * DRAFT));
-    let drafts = drafts.collect::<Result<_, _>>()?;
-
-    let file = FileWriter::create(folder)?;
-    let mut builder = Builder { encoder, drafts, output: Output { table: Table::new(pyramid, &mut workspace)?, file } };
+    let mut builder = Builder::new(encoder, workspace)?;
     let mut read_keys = |first: usize, keys: &mut [K]| {
         let length = keys.len().min((dims.z - first) * plane);
         read(first, bytemuck::cast_slice_mut(&mut keys[..length]))?;
@@ -59,12 +52,29 @@ pub(super) fn build<K: Key>(
         was_read.and(was_added)?;
         std::mem::swap(&mut current, &mut next);
     }
+    builder.finish()
+}
 
-    let Output { mut table, mut file } = builder.output;
-    table.nest_errors();
-    table.write(&mut file)?;
-    let range = table.range().map(|range| range.map(|key| encoder.sample_type.value(key)));
-    file.finish().map(|(id, bytes)| VolumeRecord { id, bytes, range })
+/// The same for an `encoder` that has a pruner. `report` hears of the share that is done.
+pub(in crate::ingest) fn rebuild<K: Key>(
+    encoder: Encoder,
+    folder: &Path,
+    memory: u64,
+    report: &dyn Fn(f64),
+) -> Result<VolumeRecord, StoreError> {
+    let (mut builder, slabs) =
+        (Builder::<K>::new(encoder, workspace::<K>(folder, memory))?, encoder.pyramid.bricks(0).z);
+    for slab in 0..slabs {
+        builder.add(slab, &[])?;
+        report(f64::from(slab + 1) / f64::from(slabs));
+    }
+    builder.finish()
+}
+
+fn workspace<K: Key>(folder: &Path, memory: u64) -> Workspace<'_> {
+    // Each thread has a draft, its codecs' buffers, and its share of the blobs that wait to be written.
+    let per_thread = (4 + 4 * PARENTS_PER_THREAD) * DRAFT * size_of::<K>() / 2;
+    Workspace { bytes_left: memory.saturating_sub((rayon::current_num_threads() * per_thread) as u64), folder }
 }
 
 /// How many groups of four bricks a thread encodes between two writes.
@@ -82,18 +92,41 @@ struct Output {
     file: FileWriter,
 }
 
-impl<K: Key> Builder<'_, K> {
+impl<'a, K: Key> Builder<'a, K> {
+    fn new(encoder: Encoder<'a>, mut workspace: Workspace) -> Result<Self, StoreError> {
+        let pyramid = encoder.pyramid;
+        let drafts =
+            (1..=pyramid.top() + 1).map(|level| workspace.buffer(count(pyramid.bricks(level).with_z(1)) * DRAFT));
+        let (drafts, file) = (drafts.collect::<Result<_, _>>()?, FileWriter::create(workspace.folder)?);
+        Ok(Self { encoder, drafts, output: Output { table: Table::new(pyramid, &mut workspace)?, file } })
+    }
+
+    fn finish(self) -> Result<VolumeRecord, StoreError> {
+        let Output { mut table, mut file } = self.output;
+        table.nest_errors();
+        table.write(&mut file)?;
+        let range = table.range().map(|range| range.map(|key| self.encoder.sample_type.value(key)));
+        file.finish().map(|(id, bytes)| VolumeRecord { id, bytes, range, kept: None })
+    }
+
     /// Encodes a slab of level 0, and each coarser slab that it completes.
     fn add(&mut self, mut slab: u32, planes: &[K]) -> Result<(), StoreError> {
         let (encoder, pyramid) = (self.encoder, self.encoder.pyramid);
         for level in 0..=pyramid.top() {
             let (finer, coarser) = self.drafts.split_at_mut(level as usize);
-            let load = |brick: BrickId, draft: &mut [K]| match finer.last() {
-                None => encoder.gather(planes, brick.at, draft),
-                Some(drafts) => {
+            let load = |brick: BrickId, draft: &mut [K]| {
+                if let Some(drafts) = finer.last() {
                     draft.copy_from_slice(&drafts[flat(brick.at.with_z(0), pyramid.bricks(level)) * DRAFT..][..DRAFT]);
+                }
+                match encoder.pruner {
+                    Some(pruner) => pruner.samples(brick, draft)?,
+                    None if level == 0 => encoder.gather(planes, brick.at, draft),
+                    None => {}
+                }
+                if level > 0 {
                     encoder.pad(brick, draft);
                 }
+                Ok(())
             };
             self.output.encode_slab(encoder, level, slab, load, &mut coarser[0])?;
             if slab.is_multiple_of(2) && slab + 1 < pyramid.bricks(level).z {
@@ -111,7 +144,7 @@ impl Output {
         encoder: Encoder,
         level: u32,
         slab: u32,
-        load: impl Fn(BrickId, &mut [K]) + Sync,
+        load: impl Fn(BrickId, &mut [K]) -> Result<(), StoreError> + Sync,
         parents: &mut [K],
     ) -> Result<(), StoreError> {
         let (bricks, parents_across) = (encoder.pyramid.bricks(level), encoder.pyramid.bricks(level + 1).x);
@@ -120,7 +153,7 @@ impl Output {
             let children =
                 positions(UVec3::new(2, 2, 1)).map(|child| first + child).filter(|at| at.cmplt(bricks).all());
             let encode = |at| {
-                load(BrickId { level, at }, draft);
+                load(BrickId { level, at }, draft)?;
                 encoder.encode(BrickId { level, at }, draft, parent)
             };
             children.map(encode).collect::<Result<Vec<_>, _>>()

@@ -1,0 +1,181 @@
+//! The materials of a view. They share one front, and each interface is drawn once, as a part of one of its sides.
+
+use std::sync::Arc;
+
+use glam::DVec3;
+use isostream_hierarchy::{Depth, Root, Tetrahedron};
+use isostream_protocol::{MaterialSurface, Role, View};
+use isostream_store::materials::{FieldSampler, MaterialSet, Materials};
+use isostream_store::{StoreError, Volume, Weigh};
+use rustc_hash::FxHashMap;
+
+use super::MaterialCursor;
+use super::kernel::{Interface, Kernel};
+use crate::contour::Detail;
+use crate::occlusion::Occlusion;
+use crate::patch::{Lattice, PatchOutbox, Rounded};
+use crate::view::{Body, Pen, Rounding};
+use crate::walk::Cursor;
+use crate::{ChunkKey, Sink};
+
+/// The surfaces of some materials of one step.
+#[derive(Clone)]
+pub struct MaterialLayer {
+    materials: Arc<Materials>,
+    shown: MaterialSet,
+    opaque: MaterialSet,
+    /// Those whose interfaces with one another cannot be seen.
+    joined: MaterialSet,
+    /// A field's number and its volume.
+    colour_by: Option<(usize, Arc<Volume>)>,
+}
+
+impl MaterialLayer {
+    /// The materials that `view` asks for, if the step has any of them. `view` has passed its check.
+    pub fn new(materials: Arc<Materials>, view: &View, colour_by: Option<(usize, Arc<Volume>)>) -> Option<Self> {
+        let numbers = |test: fn(&&MaterialSurface) -> bool| -> MaterialSet {
+            view.materials.surfaces.iter().filter(test).filter_map(|surface| materials.number(surface.id)).collect()
+        };
+        let (shown, opaque) = (numbers(|_| true), numbers(|surface| surface.is_opaque));
+        // The surfaces are closed, so only a clip or the near plane can show where two opaque materials meet.
+        let (projection, last) = (view.camera.projection(materials.grid()), materials.grid().last().as_dvec3());
+        let nearest = projection.depth(last / 2.0) - projection.depth_from_offset.abs().dot(last / 2.0);
+        let is_closed =
+            view.clip.is_none() && nearest > projection.near && view.method != isostream_protocol::Method::None;
+        let joined = if is_closed { opaque } else { MaterialSet::default() };
+        (shown.count() > 0).then_some(Self { materials, shown, opaque, joined, colour_by })
+    }
+
+    /// The side that draws an interface: an opaque one before a transparent one, and then the smaller.
+    fn owner(&self, sides: [i16; 2]) -> Option<u8> {
+        let shown = sides.map(|side| u8::try_from(side).ok().filter(|&side| self.shown.contains(side)));
+        let is_inner = shown.iter().all(|side| side.is_some_and(|side| self.joined.contains(side)));
+        let rank = |&side: &u8| (!self.opaque.contains(side), self.materials.samples(side));
+        shown.into_iter().flatten().min_by_key(rank).filter(|_| !is_inner)
+    }
+
+    fn material_cursor(&self) -> MaterialCursor<'_> {
+        let colour_by = self.colour_by.as_ref().map(|field| field.0);
+        MaterialCursor { joined: self.joined, colour_by, ..MaterialCursor::new(&self.materials, self.shown) }
+    }
+
+    /// The tetrahedron's id, the detail and the lattice of one of its patches.
+    pub(crate) fn place_of(key: &ChunkKey) -> (u64, Detail, Lattice) {
+        let (lattice, id) = Lattice::of_key(key);
+        (id, if key.0[1] >> 32 == Detail::Backdrop as u64 { Detail::Backdrop } else { Detail::Triangles }, lattice)
+    }
+}
+
+impl Body for MaterialLayer {
+    type Keys = Vec<(Role, ChunkKey)>;
+
+    fn root(&self) -> Root {
+        self.materials.pyramid().root()
+    }
+
+    fn is_opaque(&self) -> bool {
+        self.opaque.count() > 0
+    }
+
+    fn cursor(&self) -> impl Cursor {
+        self.material_cursor()
+    }
+
+    fn pen<'a>(&'a self, sink: &'a dyn Sink, Rounding { lattice, .. }: Rounding) -> impl Pen<Keys = Self::Keys> {
+        let (kernel, rounded, outboxes) = Default::default();
+        let sampler = self.colour_by.as_ref().map(|(_, volume)| FieldSampler::new(volume));
+        MaterialPen { layer: self, cursor: self.material_cursor(), kernel, sampler, rounded, sink, lattice, outboxes }
+    }
+}
+
+/// It does not depend on which materials are shown, so all views share it.
+struct MaterialChunk(Vec<Interface>);
+
+impl Weigh for MaterialChunk {
+    fn bytes(&self) -> usize {
+        self.0.iter().map(|interface| size_of::<Interface>() + interface.patch.bytes()).sum()
+    }
+}
+
+struct MaterialPen<'a> {
+    layer: &'a MaterialLayer,
+    cursor: MaterialCursor<'a>,
+    kernel: Kernel,
+    sampler: Option<FieldSampler<'a>>,
+    rounded: Vec<Rounded>,
+    sink: &'a dyn Sink,
+    lattice: Lattice,
+    /// By material, as a batch is drawn in one colour.
+    outboxes: FxHashMap<u8, PatchOutbox<'a>>,
+}
+
+impl Pen for MaterialPen<'_> {
+    type Chunk = MaterialChunk;
+    type Keys = Vec<(Role, ChunkKey)>;
+
+    fn cursor(&mut self) -> &mut impl Cursor {
+        &mut self.cursor
+    }
+
+    fn contour(&mut self, leaf: &Tetrahedron, detail: Detail) -> Result<MaterialChunk, StoreError> {
+        self.kernel.run(&self.layer.materials, &mut self.cursor.reader.vertices, leaf, detail).map(MaterialChunk)
+    }
+
+    fn chunk(&mut self, leaf: &Tetrahedron, detail: Detail) -> Result<Arc<MaterialChunk>, StoreError> {
+        let materials = &self.layer.materials;
+        materials.cache().get_or_load([materials.id(), 0, detail.id(leaf)], || self.contour(leaf, detail))
+    }
+
+    fn is_hidden(&mut self, chunk: &MaterialChunk, detail: Detail, mask: &mut Occlusion, occludes: bool) -> bool {
+        let drawn =
+            || chunk.0.iter().filter_map(|interface| Some((self.layer.owner(interface.sides)?, &interface.patch)));
+        self.rounded.resize_with(self.rounded.len().max(chunk.0.len()), Rounded::default);
+        let mut is_hidden = detail == Detail::Backdrop || drawn().next().is_some();
+        for ((_, patch), rounded) in drawn().zip(&mut self.rounded) {
+            let rounded = rounded.of(patch, self.lattice);
+            is_hidden = is_hidden && mask.hides(rounded.shape());
+        }
+        // The patches of one chunk have no order, so none is added before all are tested.
+        for ((owner, _), rounded) in drawn().zip(&mut self.rounded).filter(|_| occludes && !is_hidden) {
+            if self.layer.opaque.contains(owner) {
+                mask.add_alone(rounded.shape());
+            }
+        }
+        is_hidden
+    }
+
+    fn offer(
+        &mut self,
+        leaf: &Tetrahedron,
+        detail: Detail,
+        chunk: &MaterialChunk,
+    ) -> Result<(Self::Keys, u32), StoreError> {
+        let (layer, depth) = (self.layer, Depth::of_lattice(leaf, detail.cells().into()));
+        let data = layer.materials.id() ^ layer.colour_by.as_ref().map_or(0, |(_, volume)| volume.id().rotate_left(17));
+        let (last, mut keys, mut primitives) = (layer.materials.grid().last().as_dvec3(), Vec::new(), 0);
+        self.rounded.resize_with(self.rounded.len().max(1), Rounded::default);
+        for interface in &chunk.0 {
+            let Some(owner) = layer.owner(interface.sides) else { continue };
+            let Some(patch) = interface.facing_out_of(owner) else { continue };
+            let rounded = self.rounded[0].of(&patch, self.lattice);
+            if rounded.triangles().is_empty() {
+                continue;
+            }
+            let other = (interface.sides[0] + interface.sides[1] - i16::from(owner)) as u16;
+            let key =
+                self.lattice.key([data, (detail as u64) << 32 | u64::from(owner) << 16 | u64::from(other)], leaf.id());
+            let values = || {
+                let sample = |sampler: &mut FieldSampler| {
+                    let points = patch.positions().iter().map(|position| position.as_dvec3().clamp(DVec3::ZERO, last));
+                    points.map(|point| sampler.value(&mut self.cursor.reader.vertices, depth, point, owner)).collect()
+                };
+                self.sampler.as_mut().map(sample).transpose()
+            };
+            let outbox = self.outboxes.entry(owner).or_insert_with(|| PatchOutbox::new(self.lattice, self.sink));
+            outbox.offer(key, &patch, rounded, values)?;
+            keys.push((Role::Material(owner), key));
+            primitives += rounded.triangles().len() as u32;
+        }
+        Ok((keys, primitives))
+    }
+}

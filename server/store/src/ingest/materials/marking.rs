@@ -1,0 +1,95 @@
+//! Which fields say where the materials are: those that the user names, or else those that look like it.
+
+use super::Step;
+use crate::materials::Marking;
+use crate::{SampleType, StoreError, limits};
+
+/// How far past 0 and 1 a simulation's rounding may take a fraction.
+const SLACK: f64 = 0.05;
+
+/// What the user has said about the materials.
+#[derive(Clone, Debug, Default)]
+pub struct MaterialOptions {
+    /// The field of labels.
+    pub labels: Option<String>,
+    /// The fields of volume fractions.
+    pub fractions: Vec<String>,
+    /// The label of empty space, which is 0 at first.
+    pub void: Option<i64>,
+}
+
+fn has_word(name: &str, words: &[&str]) -> bool {
+    name.to_ascii_lowercase().split(|c: char| !c.is_ascii_alphabetic()).any(|word| words.contains(&word))
+}
+
+/// The marking of a store whose first step is `step`.
+pub(in crate::ingest) fn marking(step: Step, options: &MaterialOptions) -> Result<Marking, StoreError> {
+    let fields = |test: &dyn Fn(&str, bool, [f64; 2]) -> bool| -> Vec<usize> {
+        let is_met = |&number: &usize| {
+            let (field, range) = (&step.fields[number], step.volumes[number].range().unwrap_or_default());
+            test(&field.name, field.dtype.is_float(), range)
+        };
+        (0..step.fields.len()).filter(is_met).collect()
+    };
+    let (is_unit, is_whole) = (
+        |[low, high]: [f64; 2]| low >= -SLACK && high <= 1.0 + SLACK,
+        |range: [f64; 2]| range.map(f64::fract) == [0.0; 2],
+    );
+    let named_fractions = fields(&|name, _, _| {
+        let is_fraction = name.to_ascii_lowercase().contains("frac") || has_word(name, &["vf", "vof"]);
+        is_fraction && !name.to_ascii_lowercase().contains("mass") && !name.to_ascii_lowercase().contains("fractur")
+    });
+    let label_words = ["label", "labels", "material", "materials", "mat", "matid", "region", "segmentation", "tissue"];
+    let named_labels = fields(&|name, _, range| has_word(name, &label_words) && is_whole(range) && !is_unit(range));
+    let (integers, units) = (fields(&|_, is_float, _| !is_float), fields(&|_, _, range| is_unit(range)));
+    let unnamed_labels = integers.iter().find(|number| integers.len() == 1 || !units.contains(number));
+
+    let labels =
+        |number: usize| Marking::Labels { field: step.fields[number].name.clone(), void: options.void.unwrap_or(0) };
+    let marking = if let Some(name) = &options.labels {
+        labels(step.number(name)?)
+    } else if !options.fractions.is_empty() {
+        fractions(step, options.fractions.iter().map(|name| step.number(name)).collect::<Result<_, _>>()?)?
+    } else if !named_fractions.is_empty() {
+        fractions(step, named_fractions)?
+    } else if let Some(&number) = named_labels.first().or(unnamed_labels) {
+        labels(number)
+    } else if !units.is_empty() {
+        fractions(step, units)?
+    } else if step.fields.len() == 1 {
+        labels(0)
+    } else {
+        let names: Vec<_> = step.fields.iter().map(|field| &field.name).collect();
+        let cause = format!(
+            "none of its fields {names:?} holds whole numbers, or fractions from 0 to 1. Name them with --labels or --fraction."
+        );
+        return Err(StoreError::input(step.path, cause));
+    };
+    match &marking {
+        Marking::Labels { field, void } => {
+            tracing::info!("the materials are the labels in {field:?}, and {void} is void")
+        }
+        Marking::Fractions { .. } if options.void.is_some() => {
+            return Err(StoreError::input(step.path, "it holds volume fractions, and --void is for labels"));
+        }
+        Marking::Fractions { fields, .. } => tracing::info!("the materials are the volume fractions in {fields:?}"),
+    }
+    Ok(marking)
+}
+
+fn fractions(step: Step, numbers: Vec<usize>) -> Result<Marking, StoreError> {
+    let is_byte = |&number: &usize| step.fields[number].dtype == SampleType::U8;
+    let passes_one = |&number: &usize| step.volumes[number].range().is_some_and(|[_, high]| high > 1.0);
+    let full = if numbers.iter().all(is_byte) && numbers.iter().any(passes_one) { 255.0 } else { 1.0 };
+    let mut fields: Vec<String> = Vec::new();
+    for name in numbers.into_iter().map(|number| &step.fields[number].name) {
+        fields.extend((!fields.contains(name)).then(|| name.clone()));
+    }
+    let void = fields.iter().position(|name| has_word(name, &["void"])).map(|place| fields.remove(place));
+    if !(1..=limits::MATERIALS).contains(&fields.len()) {
+        let cause =
+            format!("it has the fractions of {} materials, but a store holds 1 to {}", fields.len(), limits::MATERIALS);
+        return Err(StoreError::input(step.path, cause));
+    }
+    Ok(Marking::Fractions { fields, void, full })
+}

@@ -1,0 +1,109 @@
+//! From a step's labels or volume fractions to its interfaces and their bounds.
+//!
+//! It works brick by brick on the step's finished volumes, so it needs no more of the input than ingest does.
+
+mod bounds;
+mod coarse;
+mod distances;
+mod marking;
+mod measure;
+mod shares;
+
+use std::path::Path;
+
+use glam::UVec3;
+use rayon::prelude::*;
+
+pub use marking::MaterialOptions;
+pub(super) use marking::marking;
+
+use super::volume::Workspace;
+use crate::codec::seal;
+use crate::file::FileWriter;
+use crate::materials::{Marking, Vertices};
+use crate::pyramid::positions;
+use crate::steps::{FileRecord, MaterialRecord, Present};
+use crate::{BrickId, FieldSpec, StoreError, Volume};
+use bounds::Table;
+use coarse::{Coarse, Contribution};
+use shares::{Census, Shares};
+
+/// One step's finished volumes.
+#[derive(Clone, Copy)]
+pub(super) struct Step<'a> {
+    /// The input, for messages.
+    pub path: &'a Path,
+    pub fields: &'a [FieldSpec],
+    pub volumes: &'a [Volume],
+}
+
+impl Step<'_> {
+    fn number(&self, name: &str) -> Result<usize, StoreError> {
+        self.fields.iter().position(|field| field.name == name).ok_or_else(|| {
+            let names: Vec<_> = self.fields.iter().map(|field| &field.name).collect();
+            StoreError::input(
+                self.path,
+                format!("it has no field {name:?} for the materials. Its fields are {names:?}."),
+            )
+        })
+    }
+}
+
+/// Writes the two files of a step's materials into `workspace`'s folder. `report` hears of the share that is done.
+pub(super) fn write(
+    step: Step,
+    marking: &Marking,
+    mut workspace: Workspace,
+    report: &dyn Fn(f64),
+) -> Result<MaterialRecord, StoreError> {
+    let (shares, first) = (Shares::new(step, marking)?, &step.volumes[0]);
+    let pyramid = *first.pyramid();
+    let (mut file, mut census) = (FileWriter::create(workspace.folder)?, Census::default());
+    let (mut coarse, mut table) = (Coarse::new(pyramid, &mut workspace)?, Table::new(step, &mut workspace)?);
+    let fine = |at: UVec3| {
+        let (block, census) = shares.block(at)?;
+        let vertices = distances::vertices(block);
+        let page = seal(&Vertices::encode(&vertices));
+        Ok((page, Contribution::new(pyramid, at, &vertices), bounds::octants(&vertices), census))
+    };
+    by_rows(pyramid.bricks(0), fine, &|share| report(0.6 * share), |at, (page, contribution, octants, counted)| {
+        coarse.add(at, contribution);
+        table.set_octants(at, octants);
+        census.add(&counted);
+        file.write_page(&page)
+    })?;
+    census.remark(step.path, marking);
+    for level in 1..=pyramid.top().max(1) {
+        let page = |at| Ok(seal(&Vertices::encode(&coarse.brick(BrickId { level, at }))));
+        by_rows(pyramid.bricks(level), page, &|_| {}, |_, page| file.write_page(&page))?;
+    }
+    drop(coarse);
+    let record = FileRecord::from(file.finish()?);
+
+    let vertices = Vertices::open(workspace.folder, record, *first.grid(), first.cache())?;
+    let jumping = step.fields.iter().zip(step.volumes);
+    let jumping: Vec<_> =
+        jumping.map(|(field, volume)| marking.fractions().all(|name| *name != field.name).then_some(volume)).collect();
+    let measure = |at| measure::errors(&vertices, &jumping, at);
+    by_rows(pyramid.bricks(0), measure, &|share| report(0.6 + 0.4 * share), |at, errors| {
+        table.set_errors(at, &errors);
+        Ok(())
+    })?;
+    let present = shares.ids().into_iter().zip(&census.samples[1..]).map(|(id, &samples)| Present { id, samples });
+    Ok(MaterialRecord { vertices: record, summaries: table.write(workspace.folder)?, present: present.collect() })
+}
+
+/// Runs `work` on each position in `size`, a row at a time on all cores, and gives the results to `take` in order.
+fn by_rows<T: Send>(
+    size: UVec3,
+    work: impl Fn(UVec3) -> Result<T, StoreError> + Sync,
+    report: &dyn Fn(f64),
+    mut take: impl FnMut(UVec3, T) -> Result<(), StoreError>,
+) -> Result<(), StoreError> {
+    for (number, row) in positions(size.with_x(1)).enumerate() {
+        let results = (0..size.x).into_par_iter().with_max_len(1).map(|x| work(row.with_x(x)));
+        (0..).zip(results.collect::<Result<Vec<_>, _>>()?).try_for_each(|(x, result)| take(row.with_x(x), result))?;
+        report((number + 1) as f64 / f64::from(size.y * size.z));
+    }
+    Ok(())
+}

@@ -1,0 +1,103 @@
+//! The material and the distance at every diamond's vertex: a file with one page for each brick.
+
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+use glam::IVec3;
+use isostream_protocol::Grid;
+
+use crate::codec::planes;
+use crate::file::MappedFile;
+use crate::pyramid::{SAMPLES, even_samples};
+use crate::steps::FileRecord;
+use crate::{BrickId, Cache, Keys, Pyramid, StoreError};
+
+/// A vertex knows its distance up to this many times the spacing of the coarsest level that it is in.
+pub(crate) const REACH: i32 = 2;
+/// The code for all greater distances.
+const FAR: u8 = 255;
+const CODES_PER_OCTAVE: f32 = 20.0;
+
+/// A material in the high byte, and the code of a distance in the low one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Vertex(pub(crate) u16);
+
+impl Vertex {
+    pub(crate) fn new(material: u8, code: u8) -> Self {
+        Self(u16::from_be_bytes([material, code]))
+    }
+
+    pub(crate) fn far(material: u8) -> Self {
+        Self::new(material, FAR)
+    }
+
+    /// The code for `distance` samples. Its steps are a hundredth of a sample at the interface, and 4% far from it.
+    pub(crate) fn code_of(distance: f32) -> u8 {
+        ((4.0 * distance + 1.0).log2() * CODES_PER_OCTAVE - 0.5) as u8
+    }
+
+    pub(crate) fn code(self) -> u8 {
+        self.0 as u8
+    }
+
+    #[inline]
+    pub fn material(self) -> u8 {
+        (self.0 >> 8) as u8
+    }
+
+    /// Its distance in samples, if it is the vertex at `at`. That is above zero, and the same at every level.
+    #[inline]
+    pub fn distance(self, at: IVec3) -> f32 {
+        static DISTANCES: LazyLock<[f32; 256]> =
+            LazyLock::new(|| std::array::from_fn(|code| (((code + 1) as f32 / CODES_PER_OCTAVE).exp2() - 1.0) / 4.0));
+        match self.code() {
+            FAR => (REACH << (at.x | at.y | at.z | 1 << 16).trailing_zeros()) as f32,
+            code => DISTANCES[usize::from(code)],
+        }
+    }
+}
+
+pub(crate) struct Vertices {
+    pub id: u64,
+    pub grid: Grid,
+    pub pyramid: Pyramid,
+    pub file: MappedFile,
+    pub cache: Cache,
+}
+
+impl Vertices {
+    pub fn open(folder: &Path, record: FileRecord, grid: Grid, cache: &Cache) -> Result<Self, StoreError> {
+        let file = MappedFile::open(folder, record.id, record.bytes)?;
+        Ok(Self { id: record.id.0, grid, pyramid: Pyramid::new(grid.dims), file, cache: cache.clone() })
+    }
+
+    /// A brick's page: one vertex if all are the same, and otherwise the byte planes of all.
+    pub fn encode(vertices: &[u16]) -> Vec<u8> {
+        if vertices[1..] == vertices[..SAMPLES - 1] {
+            return vertices[0].to_le_bytes().into();
+        }
+        let mut bytes = Vec::new();
+        planes::encode(vertices, &mut bytes);
+        bytes
+    }
+
+    /// The 33³ vertices of `brick`. Level 0 is written before the far distances are known, and so has its even vertices
+    /// from level 1, which is there even if it is above the top.
+    pub fn brick(&self, brick: BrickId) -> Result<Arc<Keys>, StoreError> {
+        self.cache.get_or_load([self.id, brick.packed(), 0], || {
+            let (page, mut keys) = (self.file.page(self.pyramid.brick_number(brick))?, Keys::zeroed::<u16>(SAMPLES));
+            let vertices = keys.get_mut::<u16>(SAMPLES);
+            let undecodable =
+                || self.file.damaged(format!("brick {} of level {} cannot be decoded", brick.at, brick.level));
+            match page[..] {
+                [low, high] => vertices.fill(u16::from_le_bytes([low, high])),
+                _ => planes::decode(&page, vertices).ok_or_else(undecodable)?,
+            }
+            if brick.level == 0 {
+                let parent = self.brick(brick.parent())?;
+                even_samples(brick.at % 2).for_each(|(own, coarse)| vertices[own] = parent.get()[coarse]);
+            }
+            Ok(keys)
+        })
+    }
+}
