@@ -1,6 +1,6 @@
 //! The mesh in which all tetrahedra have been bisected equally often, down to single samples.
 
-use glam::{DVec3, IVec3};
+use glam::{BVec3, DVec3, IVec3};
 
 use crate::{CHUNK_CELLS, Diamond, Root, Tetrahedron};
 
@@ -37,42 +37,51 @@ impl Depth {
         if self.tag == 1 { Self { edge: self.edge / 2, tag: 3 } } else { Self { tag: self.tag - 1, ..self } }
     }
 
-    /// The diamond of the chunk around `point` whose lattice has this depth, if that can be split.
+    /// The corners of the chunk around `point` whose lattice has this depth, and its diamond if that can be split.
     #[inline]
-    pub fn chunk_diamond(self, root: Root, point: DVec3) -> Option<Diamond> {
+    pub fn chunk(self, root: Root, point: DVec3) -> ([IVec3; 4], Option<Diamond>) {
         let within = point.min(DVec3::splat(f64::from(root.edge()) - 1e-6));
         let (corners, _) = Self { edge: self.edge * CHUNK_CELLS, ..self }.around(within);
-        root.diamond_at((corners[0] + corners[self.tag as usize]) >> 1)
+        (corners, root.diamond_at((corners[0] + corners[self.tag as usize]) >> 1))
     }
 
     /// The ordered corners of a tetrahedron that holds `point`, and its barycentric coordinates there.
     #[inline]
     pub fn around(self, point: DVec3) -> ([IVec3; 4], [f32; 4]) {
-        let scaled = point / f64::from(self.edge);
+        // The reciprocal of a power of two is exact.
+        let scaled = point * f64::from_bits(u64::from(1023 - self.edge.trailing_zeros()) << 52);
         let cube = scaled.as_ivec3();
         // Each cube is the mirror image of its neighbours, with its spine starting from the even corner.
         let (odd, within) = (cube & 1, (scaled - cube.as_dvec3()).as_vec3());
         let (along, steps) = ((within - odd.as_vec3()).abs(), (1 - 2 * odd) * self.edge);
-        let first = along.max_position();
-        let (one, other) = ((first + 1) % 3, (first + 2) % 3);
-        let (second, third) = if along[one] >= along[other] { (one, other) } else { (other, one) };
+        let (xy, yz, xz) = (along.x >= along.y, along.y >= along.z, along.x >= along.z);
+        let (first, last) = (BVec3::new(xy & xz, !xy & yz, !xz & !yz), BVec3::new(!xy & !xz, xy & !yz, xz & yz));
+        let (most, least) = (along.max_element(), along.min_element());
+        let middle = along.x.min(along.y).max(along.x.max(along.y).min(along.z));
         let start = (cube + odd) * self.edge;
-        let mut corners =
-            [start, start + steps * IVec3::AXES[first], start + steps - steps * IVec3::AXES[third], start + steps];
-        let mut weights =
-            [1.0 - along[first], along[first] - along[second], along[second] - along[third], along[third]];
-        for end in (self.tag as usize + 1..=3).rev() {
-            let (middle, shared) = ((corners[0] + corners[end]) >> 1, weights[0].min(weights[end]));
-            let keeps_start = weights[0] >= weights[end];
-            (weights[0], weights[end]) = (weights[0] - shared, weights[end] - shared);
-            if !keeps_start {
-                corners.copy_within(1..=end, 0);
-                weights.copy_within(1..=end, 0);
-            }
-            (corners[end], weights[end]) = (middle, 2.0 * shared);
+        let [v1, v2] = [IVec3::select(first, steps, IVec3::ZERO), IVec3::select(last, IVec3::ZERO, steps)];
+        let mut found =
+            ([start, start + v1, start + v2, start + steps], [1.0 - most, most - middle, middle - least, least]);
+        if self.tag < 3 {
+            bisect::<3>(&mut found);
         }
-        (corners, weights)
+        if self.tag < 2 {
+            bisect::<2>(&mut found);
+        }
+        found
     }
+}
+
+/// Leaves the half that holds the point, of a tetrahedron whose spine runs to corner `END`.
+#[inline]
+fn bisect<const END: usize>((corners, weights): &mut ([IVec3; 4], [f32; 4])) {
+    let (middle, shared) = ((corners[0] + corners[END]) >> 1, weights[0].min(weights[END]));
+    let keeps_start = weights[0] >= weights[END];
+    (weights[0], weights[END]) = (weights[0] - shared, weights[END] - shared);
+    if !keeps_start {
+        (0..END).for_each(|corner| (corners[corner], weights[corner]) = (corners[corner + 1], weights[corner + 1]));
+    }
+    (corners[END], weights[END]) = (middle, 2.0 * shared);
 }
 
 #[cfg(test)]
@@ -90,7 +99,7 @@ mod tests {
                 let mixed: DVec3 = (0..4).map(|i| corners[i].as_dvec3() * f64::from(weights[i])).sum();
                 assert!(mixed.abs_diff_eq(point, 1e-3) && weights.iter().all(|&weight| weight >= 0.0));
                 let diamond = tetrahedron.diamond();
-                assert_eq!(Depth::of_lattice(&tetrahedron, CHUNK_CELLS).chunk_diamond(root, point), diamond);
+                assert_eq!(Depth::of_lattice(&tetrahedron, CHUNK_CELLS).chunk(root, point).1, diamond);
                 let spine = [0, tetrahedron.tag() as usize].map(|end| tetrahedron.corners()[end]);
                 assert!(diamond.is_none_or(|diamond| diamond.spine().iter().all(|end| spine.contains(end))));
                 next = diamond.map(|_| tetrahedron.children_from(point)[0]);

@@ -38,7 +38,7 @@ impl Refiners {
     ) -> Result<Drawn, Stop> {
         match request {
             Resolved::Volume(request) => {
-                if view.coarse_first && request.has_surface() {
+                if view.coarse_first && request.has_rough_front() {
                     show_rough(self.volume.rough(request, sink)?);
                 }
                 self.volume.refine(request, sink)

@@ -106,8 +106,17 @@ pub(crate) fn even_samples(octant: UVec3) -> impl Iterator<Item = (usize, usize)
 }
 
 /// The positions in a box of `size`, x fastest.
+#[inline]
 pub(crate) fn positions(size: UVec3) -> impl Iterator<Item = UVec3> {
-    (0..size.z).flat_map(move |z| (0..size.y).flat_map(move |y| (0..size.x).map(move |x| UVec3::new(x, y, z))))
+    let mut next = UVec3::ZERO;
+    (0..count(size)).map(move |_| {
+        let at = next;
+        next.x += 1;
+        if next.x == size.x {
+            next = if at.y + 1 == size.y { UVec3::new(0, 0, at.z + 1) } else { UVec3::new(0, at.y + 1, at.z) };
+        }
+        at
+    })
 }
 
 /// The number of `at` in [`positions`].

@@ -22,6 +22,22 @@ pub(super) struct Corner {
     pub distance: f32,
 }
 
+impl Corner {
+    /// Where on the edge to a corner of a lower side the two signed distances are equal, or where that edge leaves the
+    /// box that ends at `last`; and how far along that is.
+    #[inline]
+    pub fn crossing(&self, to: &Self, last: IVec3) -> (IVec3, f32) {
+        let step = to.at - self.at;
+        let share = if to.side == OUTSIDE {
+            let exits = (0..3).filter(|&axis| to.at[axis] > last[axis]);
+            exits.map(|axis| (last[axis] - self.at[axis]) as f32 / step[axis] as f32).fold(1.0, f32::min)
+        } else {
+            self.distance / (self.distance + to.distance)
+        };
+        (self.at * UNIT + (step.as_vec3() * (share * UNIT as f32)).as_ivec3(), share)
+    }
+}
+
 /// A vertex of a triangle.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Node {
@@ -34,7 +50,7 @@ pub(super) struct Node {
 /// A cell's faces, counter-clockwise from outside, and its triangles for each set of corners on the higher side.
 pub(super) struct Shape {
     pub faces: Vec<Vec<u8>>,
-    cases: Vec<Vec<[(u8, u8); 3]>>,
+    pub cases: Vec<Vec<[(u8, u8); 3]>>,
 }
 
 /// By whether the cell has `a == b`, and twice whether it has `b == c`.
@@ -67,18 +83,10 @@ impl Cell {
         sides().all(|side| pair.contains(&side)).then_some(pair)
     }
 
-    /// Where the two signed distances are equal, or where the edge leaves the box.
     fn crossing(&self, (one, other): (u8, u8)) -> Node {
         let edge = if self.side(one) > self.side(other) { [one, other] } else { [other, one] };
-        let [from, to] = edge.map(|corner| self.corners[usize::from(corner)]);
-        let (step, unit) = (to.at - from.at, UNIT as f32);
-        let share = if to.side == OUTSIDE {
-            let exits = (0..3).filter(|&axis| to.at[axis] > self.last[axis]);
-            exits.map(|axis| (self.last[axis] - from.at[axis]) as f32 / step[axis] as f32).fold(1.0, f32::min)
-        } else {
-            from.distance / (from.distance + to.distance)
-        };
-        Node { at: from.at * UNIT + (step.as_vec3() * (share * unit)).as_ivec3(), edge, share }
+        let (at, share) = self.corners[usize::from(edge[0])].crossing(&self.corners[usize::from(edge[1])], self.last);
+        Node { at, edge, share }
     }
 
     /// The edges of `face` in order, each from its start.

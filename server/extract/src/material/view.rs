@@ -167,7 +167,11 @@ impl Pen for MaterialPen<'_> {
             let values = || {
                 let sample = |sampler: &mut FieldSampler| {
                     let points = patch.positions().iter().map(|position| position.as_dvec3().clamp(DVec3::ZERO, last));
-                    points.map(|point| sampler.value(&mut self.cursor.reader.vertices, depth, point, owner)).collect()
+                    let vertices = &mut self.cursor.reader.vertices;
+                    let value = |point| {
+                        vertices.simplex(depth, point).and_then(|simplex| sampler.value(vertices, &simplex, owner))
+                    };
+                    points.map(value).collect()
                 };
                 self.sampler.as_mut().map(sample).transpose()
             };

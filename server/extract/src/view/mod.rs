@@ -113,9 +113,11 @@ impl Request {
         Self { grid, layers, materials, slice, clip, camera, error_px: 1.0, method, backdrop, primitives: u64::MAX }
     }
 
-    /// Whether any of its surfaces may be more than empty.
-    pub fn has_surface(&self) -> bool {
-        self.materials.is_some() || self.layers.iter().any(|layer| layer.surface.why_empty().is_none())
+    /// Whether a rough front would show anything sooner.
+    pub fn has_rough_front(&self) -> bool {
+        self.materials.is_some()
+            || self.slice.as_ref().is_some_and(Slice::is_sharp)
+            || self.layers.iter().any(|layer| layer.surface.why_empty().is_none())
     }
 
     fn criteria(&self, relief: f64) -> Criteria {

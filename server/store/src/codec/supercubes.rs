@@ -17,8 +17,6 @@ use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, PLANE, SAMPLES, even_samples, flat
 /// The first byte of an encoding. The lower values are those of [`super::samples`].
 const MODE: u8 = 2;
 const FLAG_BYTES: usize = 7;
-/// Stands for a diamond that lies outside the brick.
-const OUTSIDE: u16 = u16::MAX;
 
 /// A diamond, by the places of samples in its brick.
 pub(crate) struct Link {
@@ -33,8 +31,29 @@ pub(crate) struct Scale {
     half: usize,
     /// Each comes before its parents.
     pub links: Vec<Link>,
-    /// Each one's lowest corner, and its diamonds in the order of their flags.
-    supercubes: Vec<(UVec3, [u16; 56])>,
+    supercubes: Vec<Supercube>,
+    /// For each flag, how far its diamond is from the supercube's lowest corner.
+    offsets: [u16; 56],
+    /// For each axis, the flags of the diamonds that are predicted along it. Those neighbours are nearer than the
+    /// spine's ends, and are known if the axes are decoded in order.
+    by_axis: [u64; 3],
+}
+
+struct Supercube {
+    origin: UVec3,
+    place: usize,
+    /// The flags of its diamonds that are in the brick.
+    possible: u64,
+}
+
+/// The numbers of the bits that are set.
+#[inline]
+fn set_bits(mut flags: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (flags != 0).then(|| flags.trailing_zeros() as usize)?;
+        flags &= flags - 1;
+        Some(bit)
+    })
 }
 
 impl Scale {
@@ -50,12 +69,23 @@ impl Scale {
             let parents = [(); 4].map(|()| parents.next().map_or(centre, |parent| place(parent.centre())));
             Link { centre, spine: diamond.spine().map(place), parents }
         });
-        let supercubes = positions(UVec3::splat(cells / (4 * half) + 1)).map(|number| {
-            let (origin, mut types) = (number * 4 * half, odd(4));
-            let next = |_| types.next().and_then(|at| diamond(origin + at)).map_or(OUTSIDE, |own| place(own.centre()));
-            (origin, std::array::from_fn(next))
-        });
-        Self { half: half as usize, links: links.collect(), supercubes: supercubes.collect() }
+        let flags =
+            |test: &dyn Fn(UVec3) -> bool| (0..).zip(odd(4)).fold(0, |all, (bit, at)| all | u64::from(test(at)) << bit);
+        let (side, mut types) = (UVec3::splat(cells + 1), odd(4));
+        let supercube = |origin: UVec3| Supercube {
+            origin,
+            place: flat(origin, side),
+            possible: flags(&|at| diamond(origin + at).is_some()),
+        };
+        Self {
+            half: half as usize,
+            links: links.collect(),
+            supercubes: positions(UVec3::splat(cells / (4 * half) + 1))
+                .map(|number| supercube(number * 4 * half))
+                .collect(),
+            offsets: std::array::from_fn(|_| flat(types.next().unwrap_or_default(), side) as u16),
+            by_axis: [0, 1, 2].map(|axis| flags(&|at| (at & half).cmpne(UVec3::ZERO).bitmask().ilog2() == axis)),
+        }
     }
 
     /// Those of a brick, finest first.
@@ -64,22 +94,50 @@ impl Scale {
         &SCALES[..if is_top { 5 } else { 1 }]
     }
 
+    /// Gives each of its diamonds the mean of its spine's ends.
     fn interpolate<K: Key>(&self, samples: &mut [K], is_float: bool) {
-        for &Link { centre, spine: [one, other], .. } in &self.links {
-            samples[usize::from(centre)] = halfway(samples[usize::from(one)], samples[usize::from(other)], is_float);
+        if self.half > 1 {
+            for &Link { centre, spine: [one, other], .. } in &self.links {
+                samples[usize::from(centre)] =
+                    halfway(samples[usize::from(one)], samples[usize::from(other)], is_float);
+            }
+            return;
+        }
+        // Along each axis, a spine runs from the nearest multiple of four to the even number on the other side.
+        let ends = |at: usize| if at.is_multiple_of(2) { [at; 2] } else { [(at + 1) & !3, at & !3 | 2] };
+        let rows = samples[..SAMPLES].as_chunks_mut::<BRICK_SIDE>().0;
+        let even = (0..17 * 17).map(|number| &rows[number / 17 * 2 * BRICK_SIDE + number % 17 * 2]);
+        let spread: Vec<[[K; BRICK_SIDE]; 2]> = even
+            .map(|row| [std::array::from_fn(|x| row[ends(x)[0]]), std::array::from_fn(|x| row[ends(x)[1]])])
+            .collect();
+        for (number, row) in rows.iter_mut().enumerate() {
+            let (y, z) = (ends(number % BRICK_SIDE), ends(number / BRICK_SIDE));
+            let (one, other) = (&spread[z[0] / 2 * 17 + y[0] / 2][0], &spread[z[1] / 2 * 17 + y[1] / 2][1]);
+            for x in 0..BRICK_SIDE {
+                row[x] = halfway(one[x], other[x], is_float);
+            }
         }
     }
 
-    /// The axis along which a kept sample is predicted, and the distance to its neighbours there. They are nearer than
-    /// the spine's ends, and are known if the axes are decoded in order.
+    /// Calls `visit` with the number of each value that `flags` name, its sample's place, and the step to the two
+    /// samples that predict it.
     #[inline]
-    fn prediction(&self, at: usize) -> (usize, usize) {
-        match ((at / PLANE) & self.half, (at / BRICK_SIDE % BRICK_SIDE) & self.half) {
-            (1.., _) => (2, self.half * PLANE),
-            (_, 1..) => (1, self.half * BRICK_SIDE),
-            _ => (0, self.half),
+    fn for_each(&self, flags: &[u64], mut visit: impl FnMut(usize, usize, usize)) {
+        for (axis, step) in self.by_axis.into_iter().zip([1, BRICK_SIDE, PLANE]) {
+            let mut first = 0;
+            for (supercube, &flags) in self.supercubes.iter().zip(flags).filter(|&(_, &flags)| flags != 0) {
+                for bit in set_bits(flags & axis) {
+                    let number = first + (flags & ((1 << bit) - 1)).count_ones() as usize;
+                    visit(number, supercube.place + usize::from(self.offsets[bit]), self.half * step);
+                }
+                first += flags.count_ones() as usize;
+            }
         }
     }
+}
+
+fn diamonds(flags: &[u64]) -> usize {
+    flags.iter().map(|flags| flags.count_ones() as usize).sum()
 }
 
 /// The value of a diamond that is not kept. Beside an invalid end it is invalid.
@@ -111,37 +169,37 @@ pub(crate) struct Kept {
 }
 
 impl Kept {
-    fn supercubes(is_top: bool) -> impl Iterator<Item = &'static (UVec3, [u16; 56])> {
-        Scale::all(is_top).iter().rev().flat_map(|scale| &scale.supercubes)
+    fn supercubes(is_top: bool) -> impl Iterator<Item = (&'static Scale, &'static Supercube)> {
+        Scale::all(is_top)
+            .iter()
+            .rev()
+            .flat_map(|scale| scale.supercubes.iter().map(move |supercube| (scale, supercube)))
     }
 
     /// `is_kept` gets a sample's place.
     pub fn new(is_top: bool, is_kept: impl Fn(usize) -> bool) -> Self {
-        let flag = |flags: u64, &at: &u16| flags << 1 | u64::from(at != OUTSIDE && is_kept(at.into()));
-        Self { is_top, flags: Self::supercubes(is_top).map(|(_, types)| types.iter().rev().fold(0, flag)).collect() }
+        let flags = |(scale, supercube): (&Scale, &Supercube)| {
+            let flag = |bit: usize| u64::from(is_kept(supercube.place + usize::from(scale.offsets[bit]))) << bit;
+            set_bits(supercube.possible).map(flag).sum()
+        };
+        Self { is_top, flags: Self::supercubes(is_top).map(flags).collect() }
     }
 
     /// Its diamonds and the supercubes that have any, among the supercubes that start below `end`.
     pub fn count(&self, end: UVec3) -> [u64; 2] {
-        let own = Self::supercubes(self.is_top).zip(&self.flags).filter(|((origin, _), _)| origin.cmplt(end).all());
+        let own = Self::supercubes(self.is_top).zip(&self.flags).filter(|((_, own), _)| own.origin.cmplt(end).all());
         own.fold([0; 2], |[diamonds, supercubes], (_, &flags)| {
             [diamonds + u64::from(flags.count_ones()), supercubes + u64::from(flags != 0)]
         })
     }
 
-    /// Each scale from the coarsest, with the places of its kept diamonds in the order of their values.
-    fn by_scale(&self) -> impl Iterator<Item = (&'static Scale, Vec<u16>)> {
-        let mut flags = self.flags.iter();
-        Scale::all(self.is_top).iter().rev().map(move |scale| {
-            let mut places = Vec::new();
-            for ((_, types), &(mut rest)) in scale.supercubes.iter().zip(&mut flags) {
-                while rest != 0 {
-                    places.push(types[rest.trailing_zeros() as usize]);
-                    rest &= rest - 1;
-                }
-            }
-            (scale, places)
-        })
+    /// Each scale from the coarsest, with its flags.
+    fn by_scale(&self) -> impl Iterator<Item = (&'static Scale, &[u64])> {
+        let mut rest = &self.flags[..];
+        Scale::all(self.is_top)
+            .iter()
+            .rev()
+            .filter_map(move |scale| Some((scale, rest.split_off(..scale.supercubes.len())?)))
     }
 
     /// One zstd frame of each supercube's first byte of flags, then each one's second, and so on.
@@ -156,7 +214,10 @@ impl Kept {
         planes::decompress(frame, &mut bytes)?;
         let flags =
             |number| (0..FLAG_BYTES).fold(0, |all, byte| all | u64::from(bytes[byte * count + number]) << (8 * byte));
-        Some(Self { is_top, flags: (0..count).map(flags).collect() })
+        let flags: Vec<u64> = (0..count).map(flags).collect();
+        let is_sound =
+            Self::supercubes(is_top).zip(&flags).all(|((_, supercube), flags)| flags & !supercube.possible == 0);
+        is_sound.then_some(Self { is_top, flags })
     }
 
     /// Fills `samples` as decoding will, from the whole brick and from the pruned `parent` and its octant.
@@ -165,9 +226,9 @@ impl Kept {
             Some((parent, octant)) => even_samples(octant).for_each(|(own, coarse)| samples[own] = parent[coarse]),
             None => corners().for_each(|at| samples[at] = whole[at]),
         }
-        for (scale, places) in self.by_scale() {
+        for (scale, flags) in self.by_scale() {
             scale.interpolate(samples, is_float);
-            places.into_iter().map(usize::from).for_each(|at| samples[at] = whole[at]);
+            scale.for_each(flags, |_, at, _| samples[at] = whole[at]);
         }
     }
 }
@@ -175,11 +236,12 @@ impl Kept {
 /// Encodes a brick that [`Kept::apply`] has filled.
 pub(crate) fn encode<K: Key>(samples: &[K], kept: &Kept) -> Vec<u8> {
     let mut residuals: Vec<K> = corners().filter(|_| kept.is_top).map(|at| samples[at]).collect();
-    for (scale, places) in kept.by_scale() {
-        residuals.extend(places.into_iter().map(usize::from).map(|at| {
-            let step = scale.prediction(at).1;
-            samples[at].minus(samples[at - step].mean(samples[at + step])).zigzag()
-        }));
+    for (scale, flags) in kept.by_scale() {
+        let first = residuals.len();
+        residuals.resize(first + diamonds(flags), K::default());
+        scale.for_each(flags, |number, at, step| {
+            residuals[first + number] = samples[at].minus(samples[at - step].mean(samples[at + step])).zigzag();
+        });
     }
     let mut bytes = [vec![MODE], kept.encode()].concat();
     planes::encode(&residuals, &mut bytes);
@@ -200,25 +262,19 @@ pub(crate) fn decode<K: Key>(
 ) -> Option<()> {
     let (mut bytes, samples) = (bytes.get(1..)?, &mut samples[..SAMPLES]);
     let kept = Kept::decode(bytes.split_off(..find_frame_compressed_size(bytes).ok()?)?, parent.is_none())?;
-    let diamonds: usize = kept.flags.iter().map(|flags| flags.count_ones() as usize).sum();
-    let mut residuals = vec![K::default(); diamonds + 8 * usize::from(kept.is_top)];
+    let mut residuals = vec![K::default(); diamonds(&kept.flags) + 8 * usize::from(kept.is_top)];
     planes::decode(bytes, &mut residuals)?;
-    let mut residuals = residuals.into_iter();
+    let mut rest = &residuals[..];
     match parent {
         Some((parent, octant)) => even_samples(octant).for_each(|(own, coarse)| samples[own] = parent[coarse]),
-        None => corners().zip(&mut residuals).for_each(|(at, key)| samples[at] = key),
+        None => corners().zip(rest.split_off(..8)?).for_each(|(at, &key)| samples[at] = key),
     }
-    for (scale, places) in kept.by_scale() {
+    for (scale, flags) in kept.by_scale() {
+        let residuals = rest.split_off(..diamonds(flags))?;
         scale.interpolate(samples, is_float);
-        let mut passes = [0; 3].map(|_| Vec::with_capacity(places.len()));
-        for (at, residual) in places.into_iter().zip(&mut residuals) {
-            let (axis, step) = scale.prediction(Some(at).filter(|&at| at != OUTSIDE)?.into());
-            passes[axis].push((at, step as u16, residual));
-        }
-        for (at, step, residual) in passes.into_iter().flatten() {
-            let (at, step) = (usize::from(at), usize::from(step));
-            samples[at] = samples[at - step].mean(samples[at + step]).plus(residual.unzigzag());
-        }
+        scale.for_each(flags, |number, at, step| {
+            samples[at] = samples[at - step].mean(samples[at + step]).plus(residuals[number].unzigzag());
+        });
     }
     Some(())
 }
@@ -226,6 +282,17 @@ pub(crate) fn decode<K: Key>(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn interpolating_by_rows_follows_the_spines() {
+        let (mut samples, scale): (Vec<_>, _) =
+            ((0..SAMPLES).map(|at| (at * at % 251) as u8).collect(), &Scale::all(false)[0]);
+        scale.interpolate(&mut samples, false);
+        let sample = |at: u16| samples[usize::from(at)];
+        assert!(
+            scale.links.iter().all(|link| sample(link.centre) == sample(link.spine[0]).mean(sample(link.spine[1])))
+        );
+    }
 
     #[test]
     fn kept_samples_come_back_and_every_truncation_or_stray_flag_is_refused() {

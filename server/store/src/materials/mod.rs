@@ -15,7 +15,7 @@ use bytemuck::{Pod, Zeroable};
 use isostream_protocol::Grid;
 use serde::{Deserialize, Serialize};
 
-pub use reader::{MaterialReader, VertexReader};
+pub use reader::{MaterialReader, Simplex, VertexReader};
 pub use sampler::{Approximation, FieldSampler, Tolerance};
 pub use vertices::Vertex;
 pub(crate) use vertices::{REACH, Vertices};

@@ -1,41 +1,85 @@
 //! One thread's access to materials. It remembers what it used last, so most calls skip the shared cache.
 
+use std::sync::Arc;
+
 use glam::{DVec3, IVec3, UVec3};
 use isostream_hierarchy::{CHUNK_CELLS, Depth, Diamond, Tetrahedron};
 
 use super::{Bound, MaterialSet, Materials, Summary, Vertex, Vertices};
+use crate::pyramid::flat;
 use crate::volume::{Node, Recent, cubes_of};
-use crate::{Keys, StoreError};
+use crate::{BRICK_CELLS, BRICK_SIDE, Keys, StoreError};
 
 /// A cursor into the vertices.
 pub struct VertexReader<'a> {
-    pub(super) vertices: &'a Vertices,
+    vertices: &'a Vertices,
     bricks: Recent<Keys, 32>,
+    /// The brick that was used last, its level and its lowest corner.
+    window: Option<(Arc<Keys>, u32, IVec3)>,
+}
+
+/// The corners around a point that have any weight there.
+pub struct Simplex {
+    pub(super) level: u32,
+    /// The others are `None`.
+    pub(super) corners: [Option<(IVec3, Vertex, f32)>; 4],
+}
+
+impl Simplex {
+    /// The material at the point.
+    #[inline]
+    pub fn material(&self) -> u8 {
+        let mut materials = self.corners.iter().flatten().map(|corner| corner.1.material());
+        let first = materials.next().unwrap_or_default();
+        if materials.all(|other| other == first) {
+            return first;
+        }
+        let part = |(at, vertex, weight): (IVec3, Vertex, f32)| (vertex.material(), weight * vertex.distance(at));
+        let parts = self.corners.map(|corner| corner.map(part).unwrap_or_default());
+        // A signed distance is twice the sum over the material's own corners, less the sum over all.
+        let own_sum = |material: u8| parts.iter().filter(|part| part.0 == material).map(|part| part.1).sum::<f32>();
+        let sums = parts.map(|(material, _)| (own_sum(material), material));
+        sums.into_iter().fold(sums[0], |most, own| if own > most { own } else { most }).1
+    }
 }
 
 impl<'a> VertexReader<'a> {
     pub(crate) fn new(vertices: &'a Vertices) -> Self {
-        Self { vertices, bricks: Recent::new() }
+        Self { vertices, bricks: Recent::new(), window: None }
     }
 
     /// The vertex at `at`, which must be one of `level`. Past the bricks, the last one repeats.
-    #[inline]
+    #[inline(always)]
     pub fn vertex(&mut self, level: u32, at: IVec3) -> Result<Vertex, StoreError> {
-        let (brick, place) = self.vertices.pyramid.locate(level, at);
-        Ok(Vertex(self.bricks.get(brick, || self.vertices.brick(brick))?.get()[place]))
+        if let Some((keys, own_level, origin)) = &self.window {
+            let within = ((at - origin) >> level).as_uvec3();
+            if (*own_level == level) & (within.max_element() <= BRICK_CELLS as u32) {
+                return Ok(Vertex(keys.get()[flat(within, UVec3::splat(BRICK_SIDE as u32))]));
+            }
+        }
+        self.move_to(level, at)
     }
 
-    /// The material at `point` in the mesh of `depth`.
-    pub fn material(&mut self, depth: Depth, point: DVec3) -> Result<u8, StoreError> {
-        let ((corners, weights), mut parts) = (depth.around(point), [(0, 0.0); 4]);
-        for corner in (0..4).filter(|&corner| weights[corner] > 0.0) {
-            let vertex = self.vertex(depth.level(), corners[corner])?;
-            parts[corner] = (vertex.material(), weights[corner] * vertex.distance(corners[corner]));
+    #[cold]
+    fn move_to(&mut self, level: u32, at: IVec3) -> Result<Vertex, StoreError> {
+        let (brick, place) = self.vertices.pyramid.locate(level, at);
+        let keys = self.bricks.get(brick, || self.vertices.brick(brick))?;
+        self.window = Some((keys.clone(), brick.level, (brick.at.as_ivec3() * BRICK_CELLS as i32) << brick.level));
+        Ok(Vertex(keys.get()[place]))
+    }
+
+    /// The tetrahedron around `point` in the mesh of `depth`.
+    #[inline]
+    pub fn simplex(&mut self, depth: Depth, point: DVec3) -> Result<Simplex, StoreError> {
+        let ((corners, weights), mut simplex) =
+            (depth.around(point), Simplex { level: depth.level(), corners: [None; 4] });
+        for corner in 0..4 {
+            if weights[corner] > 0.0 {
+                simplex.corners[corner] =
+                    Some((corners[corner], self.vertex(simplex.level, corners[corner])?, weights[corner]));
+            }
         }
-        // A signed distance is twice the sum over the material's own corners, less the sum over all.
-        let own_sum = |material: u8| parts.iter().filter(|part| part.0 == material).map(|part| part.1).sum::<f32>();
-        let sums = parts.map(|(material, _)| (own_sum(material), material));
-        Ok(sums.into_iter().fold(sums[0], |most, own| if own > most { own } else { most }).1)
+        Ok(simplex)
     }
 }
 

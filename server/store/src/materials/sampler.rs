@@ -2,11 +2,11 @@
 
 use std::sync::LazyLock;
 
-use glam::{DVec3, IVec3, UVec3};
+use glam::{DAffine3, DVec3, IVec3, UVec3};
 use isostream_hierarchy::{CHUNK_CELLS, Depth, Diamond};
 use rustc_hash::FxHashMap;
 
-use super::{Bound, MaterialReader, Materials, VertexReader};
+use super::{Bound, MaterialReader, Materials, Simplex, VertexReader};
 use crate::pyramid::positions;
 use crate::{Gauge, Reader, StoreError, Volume, with_key};
 
@@ -32,22 +32,20 @@ impl<'a> FieldSampler<'a> {
         Self { volume, reader: Reader::new(volume), gauge: volume.unit_gauge(), ghosts: FxHashMap::default() }
     }
 
-    /// The field of `material` at `point`, in the mesh of `depth`.
-    pub fn value(
-        &mut self,
-        vertices: &mut VertexReader,
-        depth: Depth,
-        point: DVec3,
-        material: u8,
-    ) -> Result<f32, StoreError> {
-        let ((corners, weights), level) = (depth.around(point), depth.level());
-        (0..4).filter(|&corner| weights[corner] > 0.0).try_fold(0.0, |sum, corner| {
-            let at = corners[corner];
-            let is_own = vertices.vertex(level, at)?.material() == material;
-            Ok(sum
-                + weights[corner]
-                    * if is_own { self.sample(level, at) } else { self.ghost(vertices, level, at, material) }?)
-        })
+    /// The field of `material` at the point of `simplex`.
+    #[inline]
+    pub fn value(&mut self, vertices: &mut VertexReader, simplex: &Simplex, material: u8) -> Result<f32, StoreError> {
+        let mut sum = 0.0;
+        for &(at, vertex, weight) in simplex.corners.iter().flatten() {
+            let is_own = vertex.material() == material && !vertex.is_mixed();
+            sum += weight
+                * if is_own {
+                    self.sample(simplex.level, at)?
+                } else {
+                    self.ghost(vertices, simplex.level, at, material)?
+                };
+        }
+        Ok(sum)
     }
 
     #[inline]
@@ -59,27 +57,34 @@ impl<'a> FieldSampler<'a> {
     }
 
     /// The mean of the nearest samples of `material` in `level`. All tetrahedra of that level around the vertex get the
-    /// same, so the material's field is continuous.
+    /// same, so the material's field is continuous. A mixed sample gets one from those that are not, if any are near.
     fn ghost(&mut self, vertices: &mut VertexReader, level: u32, at: IVec3, material: u8) -> Result<f32, StoreError> {
         if let Some(&known) = self.ghosts.get(&(at, level, material)) {
             return Ok(known);
         }
-        let (mut sum, mut count) = (0.0, 0.0);
+        let (is_own, mut sum, mut count) = (vertices.vertex(level, at)?.material() == material, 0.0, 0.0);
         for equally_far in DONORS.chunk_by(|a, b| a.length_squared() == b.length_squared()) {
             for donor in equally_far.iter().map(|&step| at + (step << level)).filter(|donor| donor.min_element() >= 0) {
-                if vertices.vertex(level, donor)?.material() == material {
-                    (sum, count) = (sum + self.sample(level, donor)?, count + 1.0);
+                let vertex = vertices.vertex(level, donor)?;
+                if vertex.material() == material && !(is_own && vertex.is_mixed()) {
+                    sum += if vertex.is_mixed() {
+                        self.ghost(vertices, level, donor, material)
+                    } else {
+                        self.sample(level, donor)
+                    }?;
+                    count += 1.0;
                 }
             }
             if count > 0.0 {
                 break;
             }
         }
+        let ghost = if is_own && count == 0.0 { self.sample(level, at)? } else { sum / count };
         if self.ghosts.len() >= MOST_GHOSTS {
             self.ghosts.clear();
         }
-        self.ghosts.insert((at, level, material), sum / count);
-        Ok(sum / count)
+        self.ghosts.insert((at, level, material), ghost);
+        Ok(ghost)
     }
 }
 
@@ -98,16 +103,20 @@ pub struct Tolerance {
 pub struct Approximation<'a> {
     reader: MaterialReader<'a>,
     field: Option<(usize, FieldSampler<'a>)>,
-    pub tolerance: Tolerance,
-    /// That of the last point. The next is likely to have the same.
-    depth: Depth,
+    tolerance: Tolerance,
+    /// The depth of the last point's chunk, and the map from space to that chunk's own frame.
+    chunk: (Depth, DAffine3),
 }
 
 impl<'a> Approximation<'a> {
     /// `field` is a field's number, and its volume at the step of `materials`.
     pub fn new(materials: &'a Materials, field: Option<(usize, &'a Volume)>, tolerance: Tolerance) -> Self {
         let field = field.map(|(number, volume)| (number, FieldSampler::new(volume)));
-        Self { reader: MaterialReader::new(materials), field, tolerance, depth: Depth::FINEST }
+        Self { reader: MaterialReader::new(materials), field, tolerance, chunk: (Depth::FINEST, DAffine3::NAN) }
+    }
+
+    pub fn set_tolerance(&mut self, tolerance: Tolerance) {
+        (self.tolerance, self.chunk.1) = (tolerance, DAffine3::NAN);
     }
 
     /// Whether the mesh splits `diamond`. It then splits all of its ancestors too, and so conforms.
@@ -120,20 +129,31 @@ impl<'a> Approximation<'a> {
     }
 
     /// The material at `point`, which must be in the box, and that material's value there.
+    #[inline]
     pub fn at(&mut self, point: DVec3) -> Result<(u8, f32), StoreError> {
-        let (root, mut depth) = (self.reader.materials.pyramid().root(), self.depth);
-        let mut splits =
-            |depth: Depth| depth.chunk_diamond(root, point).map_or(Ok(false), |diamond| self.splits(diamond));
+        let own = self.chunk.1.transform_point3(point);
+        if !(1.0 >= own.x && own.x >= own.y && own.y >= own.z && own.z >= 0.0) {
+            self.find_chunk(point)?;
+        }
+        let vertices = &mut self.reader.vertices;
+        let simplex = vertices.simplex(self.chunk.0, point)?;
+        let material = simplex.material();
+        let Some((_, sampler)) = &mut self.field else { return Ok((material, f32::NAN)) };
+        Ok((material, sampler.value(vertices, &simplex, material)?))
+    }
+
+    /// It starts from the last depth, which is seldom far off.
+    fn find_chunk(&mut self, point: DVec3) -> Result<(), StoreError> {
+        let (root, mut depth) = (self.reader.materials.pyramid().root(), self.chunk.0);
+        let mut splits = |depth: Depth| depth.chunk(root, point).1.map_or(Ok(false), |diamond| self.splits(diamond));
         while depth.coarser().edge * CHUNK_CELLS <= root.edge() && !splits(depth.coarser())? {
             depth = depth.coarser();
         }
         while depth > Depth::FINEST && splits(depth)? {
             depth = depth.finer();
         }
-        let vertices = &mut self.reader.vertices;
-        let material = vertices.material(depth, point)?;
-        self.depth = depth;
-        let value = self.field.as_mut().map(|(_, sampler)| sampler.value(vertices, depth, point, material));
-        Ok((material, value.transpose()?.unwrap_or(f32::NAN)))
+        let [v0, v1, v2, v3] = depth.chunk(root, point).0.map(|corner| corner.as_dvec3());
+        self.chunk = (depth, DAffine3::from_cols(v1 - v0, v2 - v1, v3 - v2, v0).inverse());
+        Ok(())
     }
 }

@@ -16,6 +16,8 @@ use crate::{BrickId, Cache, Keys, Pyramid, StoreError};
 pub(crate) const REACH: i32 = 2;
 /// The code for all greater distances.
 const FAR: u8 = 255;
+/// The codes below this are those of mixed samples, and say the same distances as the next as many.
+const MIXED: u8 = 64;
 const CODES_PER_OCTAVE: f32 = 20.0;
 
 /// A material in the high byte, and the code of a distance in the low one.
@@ -33,7 +35,17 @@ impl Vertex {
 
     /// The code for `distance` samples. Its steps are a hundredth of a sample at the interface, and 4% far from it.
     pub(crate) fn code_of(distance: f32) -> u8 {
-        ((4.0 * distance + 1.0).log2() * CODES_PER_OCTAVE - 0.5) as u8
+        (((4.0 * distance + 1.0).log2() * CODES_PER_OCTAVE - 0.5) as u8).saturating_add(MIXED)
+    }
+
+    /// The same, for a sample within [`REACH`] whose cell holds other materials too. Its fields are means over them.
+    pub(crate) fn mixed(self) -> Self {
+        Self(self.0 - u16::from(MIXED))
+    }
+
+    #[inline]
+    pub(crate) fn is_mixed(self) -> bool {
+        self.code() < MIXED
     }
 
     pub(crate) fn code(self) -> u8 {
@@ -48,8 +60,10 @@ impl Vertex {
     /// Its distance in samples, if it is the vertex at `at`. That is above zero, and the same at every level.
     #[inline]
     pub fn distance(self, at: IVec3) -> f32 {
-        static DISTANCES: LazyLock<[f32; 256]> =
-            LazyLock::new(|| std::array::from_fn(|code| (((code + 1) as f32 / CODES_PER_OCTAVE).exp2() - 1.0) / 4.0));
+        static DISTANCES: LazyLock<[f32; 256]> = LazyLock::new(|| {
+            let steps = |code: usize| code.checked_sub(MIXED.into()).unwrap_or(code) + 1;
+            std::array::from_fn(|code| ((steps(code) as f32 / CODES_PER_OCTAVE).exp2() - 1.0) / 4.0)
+        });
         match self.code() {
             FAR => (REACH << (at.x | at.y | at.z | 1 << 16).trailing_zeros()) as f32,
             code => DISTANCES[usize::from(code)],

@@ -64,6 +64,11 @@ impl Slice {
         Self { sliced, axes, slope, height_at_origin: offset / normal[up] }
     }
 
+    /// Whether it is evaluated material by material, which takes long enough for a rough front to come first.
+    pub(super) fn is_sharp(&self) -> bool {
+        !matches!(self.sliced, Sliced::Volume(_))
+    }
+
     /// The point of the plane over `at`, in index space.
     fn point(&self, at: DVec2) -> DVec3 {
         let mut point = DVec3::ZERO;

@@ -103,7 +103,7 @@ impl Sampler<'_> {
                 with_key!(volume.sample_type(), K => plain::<K>(volume, reader, (level as u32, up), points, values))
             }
             Self::Sharp(approximation, has_field) => {
-                approximation.tolerance = tolerance(level);
+                approximation.set_tolerance(tolerance(level));
                 points.try_for_each(|point| {
                     let (material, value) = approximation.at(point.clamp(DVec3::ZERO, last.as_dvec3()))?;
                     values.push(if *has_field || material == VOID { value } else { f32::from(material) / 255.0 });

@@ -7,7 +7,7 @@ use glam::{IVec3, UVec3, Vec3};
 
 use crate::ingest::volume::{Buffer, Workspace};
 use crate::materials::{REACH, Vertex};
-use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, PLANE, SAMPLES, count, even_samples, flat, positions};
+use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, PLANE, count, even_samples, flat, positions};
 use crate::{BrickId, Pyramid, StoreError};
 
 const HALF: u32 = BRICK_CELLS as u32 / 2;
@@ -67,11 +67,13 @@ fn offer(point: Vec3, side: UVec3, squares: &mut [f32]) {
 
 /// Where interfaces cross the edges of a brick's cells.
 fn crossings(vertices: &[u16]) -> Vec<Vec3> {
-    let (side, mut points) = (UVec3::splat(BRICK_SIDE as u32), Vec::new());
-    for (axis, stride) in [1, BRICK_SIDE, PLANE].into_iter().enumerate() {
-        for from in (0..SAMPLES - stride).filter(|&from| (vertices[from] ^ vertices[from + stride]) > 255) {
-            let at = UVec3::new(from as u32, (from / BRICK_SIDE) as u32, (from / PLANE) as u32) % side;
-            let [near, far] = [from, from + stride].map(|end| Vertex(vertices[end]).distance(IVec3::ONE));
+    let (mut points, has_interface) =
+        (Vec::new(), vertices.iter().fold(0, |all, vertex| all | vertex ^ vertices[0]) > 255);
+    for (axis, stride) in [1, BRICK_SIDE, PLANE].into_iter().enumerate().filter(|_| has_interface) {
+        let pairs = vertices.iter().zip(&vertices[stride..]).enumerate();
+        for (from, (&one, &other)) in pairs.filter(|(_, (one, other))| *one ^ *other > 255) {
+            let at = UVec3::new(from as u32, (from / BRICK_SIDE) as u32, (from / PLANE) as u32) % BRICK_SIDE as u32;
+            let [near, far] = [one, other].map(|end| Vertex(end).distance(IVec3::ONE));
             points
                 .extend((at[axis] < BRICK_CELLS as u32).then(|| at.as_vec3() + Vec3::AXES[axis] * near / (near + far)));
         }

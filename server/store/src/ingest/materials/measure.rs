@@ -46,15 +46,27 @@ static STEPS: LazyLock<Vec<IVec3>> = LazyLock::new(|| {
     steps
 });
 
-/// Each [`Bound`] for each depth, finest first, over the brick `at` of level 0. A field that is `None` is not measured.
-pub(super) fn errors(vertices: &Vertices, fields: &[Option<&Volume>], at: UVec3) -> Result<Vec<f32>, StoreError> {
+/// What is known of a field before it is measured.
+#[derive(Clone, Copy)]
+pub(super) enum Field<'a> {
+    /// It is read plainly, and has no bounds.
+    Fraction,
+    /// It has one value in each material.
+    Labels,
+    Other(&'a Volume),
+}
+
+/// Each [`Bound`] for each depth, finest first, over the brick `at` of level 0.
+pub(super) fn errors(vertices: &Vertices, fields: &[Field], at: UVec3) -> Result<Vec<f32>, StoreError> {
     let (id, bounds) = (BrickId { level: 0, at }, Bound::Field(fields.len()).index());
     let (origin, last) = ((at * BRICK_CELLS as u32).as_ivec3(), vertices.grid.last().as_ivec3());
-    let materials: Vec<u8> =
-        vertices.brick(id)?.get()[..SAMPLES].iter().map(|&vertex| Vertex(vertex).material()).collect();
-    let has_interface = materials[1..] != materials[..SAMPLES - 1];
+    let keys = vertices.brick(id)?;
+    let own = || keys.get()[..SAMPLES].iter().map(|&vertex| Vertex(vertex));
+    let (materials, is_mixed): (Vec<_>, Vec<_>) =
+        (own().map(Vertex::material).collect(), own().map(Vertex::is_mixed).collect());
+    let has_interface = materials[1..] != materials[..SAMPLES - 1] || is_mixed.contains(&true);
     let within = (last - origin + 1).as_uvec3().min(SIDE);
-    let mut brick = Brick { reader: VertexReader::new(vertices), materials, origin, last, within };
+    let mut brick = Brick { reader: VertexReader::new(vertices), materials, is_mixed, origin, last, within };
 
     // The surfaces are closed at the far sides of the box by cells that reach past it.
     let at_far_side =
@@ -71,14 +83,24 @@ pub(super) fn errors(vertices: &Vertices, fields: &[Option<&Volume>], at: UVec3)
         errors[number * bounds + Bound::Caps.index()] = if has_rough_caps { depth.edge as f32 } else { 0.0 };
         witnesses.push(found);
     }
-    for (field, volume) in fields.iter().enumerate().filter_map(|(field, volume)| Some((field, (*volume)?))) {
+    for (field, known) in fields.iter().enumerate() {
+        let Field::Other(volume) = known else {
+            let measured = errors.chunks_mut(bounds).take(witnesses.len()).filter(|_| matches!(known, Field::Labels));
+            measured.for_each(|errors| errors[Bound::Field(field).index()] = ROUNDING);
+            continue;
+        };
         let (keys, gauge, mut sampler) = (volume.samples(id)?, volume.unit_gauge(), FieldSampler::new(volume));
-        let values: Vec<f32> = with_key!(volume.sample_type(), K => keys.get::<K>()[..SAMPLES].iter().map(|&key| gauge.read(key)).collect());
+        let mut values: Vec<f32> = with_key!(volume.sample_type(), K => keys.get::<K>()[..SAMPLES].iter().map(|&key| gauge.read(key)).collect());
+        for (place, within) in positions(SIDE).enumerate().filter(|_| has_interface) {
+            if brick.is_mixed[place] {
+                values[place] = brick.value(&mut sampler, Depth::FINEST, origin + within.as_ivec3(), place)?;
+            }
+        }
         let is_constant = values[1..] == values[..SAMPLES - 1];
         for (number, (depth, witnesses)) in depths().zip(&witnesses).enumerate() {
             let mut error = if is_constant { 0.0 } else { brick.linear_error(&STENCILS[number], &values, witnesses) };
             for &(place, witness) in witnesses {
-                let value = sampler.value(&mut brick.reader, depth, witness.as_dvec3(), brick.materials[place])?;
+                let value = brick.value(&mut sampler, depth, witness, place)?;
                 error = error.max(difference(value, values[place]));
             }
             errors[number * bounds + Bound::Field(field).index()] = error + ROUNDING;
@@ -100,25 +122,47 @@ fn difference(one: f32, other: f32) -> f32 {
 struct Brick<'a> {
     reader: VertexReader<'a>,
     materials: Vec<u8>,
+    is_mixed: Vec<bool>,
     origin: IVec3,
     last: IVec3,
     /// Its samples that are in the volume.
     within: UVec3,
 }
 
-/// The place of each sample that has a corner of another material, rising, and its witness.
+/// The place of each sample that has a corner which is mixed or of another material, rising, and its witness.
 type Witnesses = Vec<(usize, IVec3)>;
 
 impl Brick<'_> {
+    /// The field of the material of the sample `place`, at `point` in the mesh of `depth`.
+    fn value(
+        &mut self,
+        sampler: &mut FieldSampler,
+        depth: Depth,
+        point: IVec3,
+        place: usize,
+    ) -> Result<f32, StoreError> {
+        let simplex = self.reader.simplex(depth, point.as_dvec3())?;
+        sampler.value(&mut self.reader, &simplex, self.materials[place])
+    }
+
     /// The interface's error and the witnesses, or `None` if a sample has none: a part is lost.
     fn witnesses(&mut self, depth: Depth, stencils: &[Stencil]) -> Result<Option<(f32, Witnesses)>, StoreError> {
         // Even if no sample changes sides, the interface may move between them.
         let (mut longest, mut last_step, mut witnesses) = (1, IVec3::ZERO, Vec::new());
         let steps = &STEPS[..STEPS.partition_point(|step| step.length_squared() <= (2 * depth.edge).pow(2))];
+        // A mixed sample is a corner of no material.
+        let pure: Vec<_> = self
+            .materials
+            .iter()
+            .zip(&self.is_mixed)
+            .map(|(&own, &is_mixed)| u16::from(own) | u16::from(is_mixed) << 8)
+            .collect();
         for within in positions(self.within) {
             let (place, at) = (flat(within, SIDE), self.origin + within.as_ivec3());
             let material = self.materials[place];
-            if stencils[place].0.iter().all(|&corner| self.materials[usize::from(corner)] == material) {
+            if stencils[place].0.iter().fold(0, |all, &corner| all | pure[usize::from(corner)] ^ u16::from(material))
+                == 0
+            {
                 continue;
             }
             // The step that served the sample before is no longer than the error is already, and saves a search.
@@ -128,7 +172,7 @@ impl Brick<'_> {
                 if other.min_element() >= 0
                     && other.cmple(self.last).all()
                     && (step == IVec3::ZERO || self.reader.vertex(0, other)?.material() == material)
-                    && self.reader.material(depth, other.as_dvec3())? == material
+                    && self.reader.simplex(depth, other.as_dvec3())?.material() == material
                 {
                     found = Some(step);
                     break;

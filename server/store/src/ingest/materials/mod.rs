@@ -26,6 +26,7 @@ use crate::steps::{FileRecord, MaterialRecord, Present};
 use crate::{BrickId, FieldSpec, StoreError, Volume};
 use bounds::Table;
 use coarse::{Coarse, Contribution};
+use measure::Field;
 use shares::{Census, Shares};
 
 /// One step's finished volumes.
@@ -81,10 +82,13 @@ pub(super) fn write(
     let record = FileRecord::from(file.finish()?);
 
     let vertices = Vertices::open(workspace.folder, record, *first.grid(), first.cache())?;
-    let jumping = step.fields.iter().zip(step.volumes);
-    let jumping: Vec<_> =
-        jumping.map(|(field, volume)| marking.fractions().all(|name| *name != field.name).then_some(volume)).collect();
-    let measure = |at| measure::errors(&vertices, &jumping, at);
+    let known = |(spec, volume): (&FieldSpec, _)| match marking {
+        Marking::Labels { field, .. } if *field == spec.name => Field::Labels,
+        _ if marking.fractions().any(|name| *name == spec.name) => Field::Fraction,
+        _ => Field::Other(volume),
+    };
+    let fields: Vec<_> = step.fields.iter().zip(step.volumes).map(known).collect();
+    let measure = |at| measure::errors(&vertices, &fields, at);
     by_rows(pyramid.bricks(0), measure, &|share| report(0.6 + 0.4 * share), |at, errors| {
         table.set_errors(at, &errors);
         Ok(())
