@@ -1,6 +1,7 @@
 //! What the end-to-end tests and the benchmarks share.
 
 pub mod fields;
+pub mod materials;
 pub mod meshes;
 pub mod process;
 pub mod raster;
@@ -44,9 +45,14 @@ impl Fixture {
 
     /// The same from any input.
     pub fn of_input(input: Input) -> Self {
+        Self::with(input, &Options::default())
+    }
+
+    /// The same with `options`.
+    pub fn with(input: Input, options: &Options) -> Self {
         let folder = TempDir::new().unwrap();
         let path = folder.path().join("data.isostore");
-        ingest(input, &path, &Options::default(), &|_, _| {}).unwrap();
+        ingest(input, &path, options, &|_, _| {}).unwrap();
         Self { folder, path }
     }
 

@@ -10,9 +10,12 @@ mod frozen;
 mod guards;
 mod link;
 mod lossless;
+mod material_surfaces;
+mod material_views;
 mod mesh_surfaces;
 mod mesh_views;
 mod pictures;
+mod pruning;
 mod scripts;
 mod service;
 #[cfg(target_os = "linux")]
