@@ -12,7 +12,7 @@ use std::path::Path;
 pub use edits::edit;
 use isostream_store::input::{Input, Source};
 pub use libfuzzer_sys::{Corpus, fuzz_target};
-pub use viewing::{extract, extract_mesh, frozen, sound_view, with_edited_store};
+pub use viewing::{extract, extract_materials, extract_mesh, frozen, sound_view, with_edited_store};
 
 const SEPARATOR: &[u8] = b"\n@@ ";
 const MOST_FILES: usize = 64;

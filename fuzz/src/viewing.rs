@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use isostream_extract::mesh::{MeshLayer, MeshRefiner, MeshRequest, MeshSurface};
-use isostream_extract::{ChunkKey, EncodedBatch, Refiner, Request, Sink};
-use isostream_protocol::{Camera, Grid, Isosurface, Plane, Slice, View};
+use isostream_extract::{ChunkKey, EncodedBatch, MaterialLayer, Refiner, Request, Sink, Sliced};
+use isostream_protocol::{Camera, Grid, Isosurface, MaterialSurface, MaterialView, Plane, Slice, View};
 use isostream_store::mesh::MeshField;
 use isostream_store::{Cache, Store};
 
@@ -49,6 +49,17 @@ pub fn extract_mesh(grid: Grid, field: Arc<MeshField>, view: View) {
     MeshRefiner::default().refine(&request, &Nowhere, drop).ok();
 }
 
+/// The same for a store of materials, whose second field colours and is sliced.
+pub fn extract_materials(store: &Store, view: &View) {
+    let (Ok(materials), Ok(volume)) = (store.materials(0), store.volume(1, 0)) else { return };
+    let sliced = Sliced::ByMaterial(materials.clone(), 1, volume.clone());
+    let slice = view.slice.as_ref().map(|slice| isostream_extract::Slice::new(sliced, &slice.plane));
+    let View { clip, camera, error_px, method, backdrop, budget, .. } = *view;
+    let (grid, materials) = (store.grid(), MaterialLayer::new(materials, view, Some((1, volume))));
+    let (layers, primitives) = (Vec::new(), budget.affordable_primitives());
+    extract(&Request { grid, layers, materials, slice, clip, camera, error_px, method, backdrop, primitives });
+}
+
 /// A small view of all of `grid`, with one of everything.
 pub fn sound_view(grid: &Grid) -> View {
     let plane = Plane { origin: grid.centre().into(), normal: [1.0, 0.5, 0.2] };
@@ -56,7 +67,8 @@ pub fn sound_view(grid: &Grid) -> View {
         dataset: "d".into(),
         step: 0,
         surfaces: vec![Isosurface { field: "f".into(), iso: Some(0.5), is_opaque: true, colour_by: Some("f".into()) }],
-        slice: Some(Slice { field: "f".into(), plane }),
+        materials: MaterialView { surfaces: vec![MaterialSurface { id: 2, is_opaque: true }], colour_by: None },
+        slice: Some(Slice { field: Some("f".into()), plane }),
         clip: Some(plane),
         outline: true,
         camera: Camera::fitting(grid, 30.0, [16, 12]),

@@ -3,8 +3,8 @@
 
 use std::sync::{Arc, LazyLock};
 
-use isostream_extract::{Layer, Request, Slice, Surface};
-use isostream_fuzz::{edit, extract, extract_mesh, frozen, fuzz_target, sound_view};
+use isostream_extract::{Layer, Request, Slice, Sliced, Surface};
+use isostream_fuzz::{edit, extract, extract_materials, extract_mesh, frozen, fuzz_target, sound_view};
 use isostream_protocol::{ClientMessage, Isosurface, Message, View};
 use isostream_store::{Cache, Store, Volume};
 
@@ -13,6 +13,9 @@ static VOLUME: LazyLock<Arc<Volume>> =
 
 static MESH: LazyLock<Store> =
     LazyLock::new(|| Store::open(&frozen("mesh-v1.isostore"), &Cache::new(32 << 20)).unwrap());
+
+static MATERIALS: LazyLock<Store> =
+    LazyLock::new(|| Store::open(&frozen("materials-v1.isostore"), &Cache::new(32 << 20)).unwrap());
 
 fuzz_target!(|input: &[u8]| {
     ClientMessage::decode(input).ok();
@@ -27,6 +30,9 @@ fuzz_target!(|input: &[u8]| {
     } else if is_mesh {
         return extract_mesh(grid, MESH.mesh_field(0, input.len() % 3).unwrap(), *view);
     }
+    if input.len() % 32 == 15 {
+        return extract_materials(&MATERIALS, &view);
+    }
     let layer = |surface: &Isosurface| Layer {
         surface: Surface::new(VOLUME.clone(), surface.iso.unwrap_or(0.5)),
         colour_by: surface.colour_by.as_ref().map(|_| VOLUME.clone()),
@@ -34,6 +40,6 @@ fuzz_target!(|input: &[u8]| {
     };
     let View { clip, camera, error_px, method, backdrop, budget, .. } = *view;
     let (layers, primitives) = (view.surfaces.iter().map(layer).collect(), budget.affordable_primitives());
-    let slice = view.slice.map(|slice| Slice::new(VOLUME.clone(), &slice.plane));
-    extract(&Request { grid, layers, slice, clip, camera, error_px, method, backdrop, primitives });
+    let slice = view.slice.map(|slice| Slice::new(Sliced::Volume(VOLUME.clone()), &slice.plane));
+    extract(&Request { grid, layers, materials: None, slice, clip, camera, error_px, method, backdrop, primitives });
 });

@@ -32,6 +32,11 @@ impl Pruning {
         }
     }
 
+    /// The most by which a sample of `field` is off, if that is bounded.
+    pub fn error_of(&self, field: &str) -> Option<f64> {
+        self.error.filter(|_| self.field.as_ref().is_none_or(|judged| judged == field))
+    }
+
     /// Whether every sample of every field is exact.
     pub fn is_lossless(&self) -> bool {
         self.field.is_none() && self.error == Some(0.0)

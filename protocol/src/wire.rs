@@ -63,7 +63,7 @@ mod tests {
     use super::*;
     use crate::*;
 
-    fn round_trips_and_refuses_every_truncation<T: Message + PartialEq + Debug>(message: T) {
+    fn round_trips_and_refuses_every_truncation<T: Message + PartialEq + Debug>(message: T) -> Vec<u8> {
         let mut bytes = message.encode();
         assert_eq!(T::decode(&bytes), Ok(message));
         for length in 0..bytes.len() {
@@ -71,6 +71,7 @@ mod tests {
         }
         bytes.push(0);
         assert!(T::decode(&bytes).unwrap_err().0.contains("follow its end"));
+        bytes
     }
 
     #[test]
@@ -88,7 +89,14 @@ mod tests {
             slice: Some(Slice { field: Some("g".into()), plane }),
             clip: Some(plane),
             outline: true,
-            camera: Camera::fitting(&grid, 30.0, [640, 480]),
+            camera: Camera {
+                eye: [9.0; 3],
+                target: [1.0; 3],
+                up: [0.0, 0.0, 1.0],
+                fov: 30.0,
+                size: [640, 480],
+                orthographic: false,
+            },
             error_px: 1.0,
             method: Method::Wise,
             backdrop: Backdrop::Seamless,
@@ -98,7 +106,7 @@ mod tests {
         let volume = VolumeName { dataset: "d".into(), field: "f".into(), step: 2 };
         let surface = SurfaceName { volume: volume.clone(), iso: 0.5 };
         let presentation = Box::new(Presentation { keys: "{}".into(), view: view.clone(), is_moving: true });
-        [
+        let to_server = [
             ClientMessage::Hello { oldest: 1, newest: 300 },
             ClientMessage::View { sequence: 9, view: Box::new(view) },
             ClientMessage::Credit { bytes: 1 << 40 },
@@ -109,8 +117,7 @@ mod tests {
             ClientMessage::Point(Some([1.0; 3])),
             ClientMessage::Counts(vec![surface.clone()]),
         ]
-        .into_iter()
-        .for_each(round_trips_and_refuses_every_truncation);
+        .map(round_trips_and_refuses_every_truncation);
 
         let scale = Some(Scale { field: "g".into(), range: [0.0, 1.0] });
         let surfaces = vec![ShownSurface { field: "f".into(), iso: 3.0, colouring: scale.clone() }];
@@ -134,7 +141,7 @@ mod tests {
             vec![Shown { batch: 4, role: Role::Surface(1), chunks: vec![5] }],
             vec![Member { id: 1, name: "n".into(), may_present: true }],
         );
-        [
+        let to_client = [
             ServerMessage::Welcome { version: 1 },
             ServerMessage::Goodbye { reason: "r".into(), may_retry: true },
             ServerMessage::Catalog(vec![dataset]),
@@ -149,8 +156,14 @@ mod tests {
             ServerMessage::Pointers(vec![(1, [2.0; 3])]),
             ServerMessage::Count { surface, count: Some(Count { cells: 70_000, is_estimate: true }) },
         ]
-        .into_iter()
-        .for_each(round_trips_and_refuses_every_truncation);
+        .map(round_trips_and_refuses_every_truncation);
+
+        // The layout of version 1 is released. The batch, whose streams are zstd's, is frozen in `tests/frozen`.
+        let others = to_server.iter().chain(&to_client[..3]).chain(&to_client[4..]).flatten();
+        assert_eq!(
+            others.fold(0u64, |sum, &byte| sum.wrapping_mul(257).wrapping_add(byte.into())),
+            12_377_823_263_302_344_143
+        );
     }
 
     #[test]

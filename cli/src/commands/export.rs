@@ -21,10 +21,7 @@ pub fn run(Arguments { choice, output }: Arguments) -> anyhow::Result<()> {
     let volume = choice.volume(&store)?;
     let field = &store.fields()[choice.field_number(&store)?];
     let labels = Labels { space: store.space(), length_unit: store.unit(), sample_unit: field.unit.as_deref() };
-    if let Some(pruning) = store
-        .pruning()
-        .filter(|pruning| pruning.error != Some(0.0) || pruning.field.as_ref().is_some_and(|name| *name != field.name))
-    {
+    if let Some(pruning) = store.pruning().filter(|pruning| pruning.error_of(&field.name) != Some(0.0)) {
         crate::output::note(&format!(
             "The store is pruned for {pruning}. The samples that it dropped are interpolated."
         ));

@@ -97,7 +97,8 @@ fn to_json(store: &Store, step: usize) -> Result<serde_json::Value, StoreError> 
         (described["diamonds"], described["supercubes"]) = (size.diamonds.into(), size.supercubes.into());
         described["pruned"] = json!(pruning);
     }
-    if let Ok(materials) = store.materials(step) {
+    if !store.material_list().is_empty() {
+        let materials = store.materials(step)?;
         let samples = |id: i64| materials.number(id).map_or(0, |number| materials.samples(number));
         let describe = |Material { id, name }| json!({ "id": id, "name": name, "samples": samples(id) });
         described["materials"] = store.material_list().into_iter().map(describe).collect();

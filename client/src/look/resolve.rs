@@ -4,7 +4,7 @@ use glam::DVec3;
 use isostream_protocol::{Budget, Camera, Dataset, Plane, limits};
 
 use super::keys::{PlaneKeys, SliceKeys, SurfaceKeys};
-use super::materials::{ColouringKeys, MaterialsLook};
+use super::materials::{ColouringKeys, MaterialKeys, MaterialsLook};
 use super::{ColourMap, Colouring, Guides, Look, Rgb, SURFACE_COLOURS, SliceLook, SurfaceLook, ViewKeys, moves};
 use crate::ClientError;
 
@@ -36,9 +36,15 @@ impl ViewKeys {
         // Materials would hide an isosurface, so a view starts with one or the other.
         let surfaces = self.surface_looks(&field, !has_materials || self.iso.is_some())?;
         let are_visible = self.materials.is_some() || surfaces.is_empty();
-        let materials = MaterialsLook::resolve(dataset, self.materials.as_deref().unwrap_or_default(), are_visible);
-        let by_field = |keys: ColouringKeys| colouring(keys.field, keys.colour_map, keys.colour_range);
-        let by_field = self.material_colouring.clone().flatten().map(by_field);
+        // With no isosurface, the keys of the first one are for the materials.
+        let own = if surfaces.is_empty() && has_materials { self.clone() } else { Self::default() };
+        let for_all = MaterialKeys { colour: own.colour, opacity: own.opacity, ..MaterialKeys::default() };
+        let materials = [&[for_all], self.materials.as_deref().unwrap_or_default()].concat();
+        let materials = MaterialsLook::resolve(dataset, &materials, are_visible);
+        let by_field = match (own.colour_by.flatten(), self.material_colouring.clone().flatten()) {
+            (Some(field), _) => Some(colouring(field, own.colour_map, own.colour_range.flatten())),
+            (None, keys) => keys.map(|keys| colouring(keys.field, keys.colour_map, keys.colour_range)),
+        };
         let mut look = Look {
             dataset: dataset.name.clone(),
             step: self.time.unwrap_or(0),

@@ -74,10 +74,15 @@ fn open<T>(
     Ok(Opened { surfaces, colouring, slice, subject })
 }
 
-/// Says so, if a pruned store does not have a surface of `subject` exactly.
+/// Says so, if a pruned store does not have a surface or the slice of `subject` as the whole one did.
 pub(crate) fn why_inexact(catalog: &Catalog, subject: &Subject) -> Option<String> {
     let store = catalog.store(&subject.dataset).ok()?;
-    subject.surfaces.iter().find_map(|shown| store.why_inexact(store.field_number(Some(&shown.field)).ok()?, shown.iso))
+    let pruning = store.pruning()?;
+    let sliced = subject.slice.as_ref().filter(|slice| pruning.error_of(&slice.field).is_none());
+    let of_surface = |shown: &ShownSurface| store.why_inexact(store.field_number(Some(&shown.field)).ok()?, shown.iso);
+    let of_slice =
+        || sliced.map(|_| format!("The store is pruned for {pruning}. The slice is interpolated away from that."));
+    subject.surfaces.iter().find_map(of_surface).or_else(of_slice)
 }
 
 pub(crate) fn resolve(catalog: &Catalog, view: &View) -> Result<(Resolved, Subject), StoreError> {

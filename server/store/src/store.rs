@@ -205,8 +205,7 @@ impl Store {
     pub fn why_inexact(&self, field: usize, iso: f64) -> Option<String> {
         let (pruning, FieldSpec { name, dtype, .. }) = (self.pruning()?, &self.fields()[field]);
         let is_kept = pruning.isovalues.iter().any(|&kept| dtype.threshold(kept) == dtype.threshold(iso));
-        let is_judged = pruning.field.as_ref().is_none_or(|judged| judged == name);
-        (!(is_judged && (is_kept || pruning.error.is_some()))).then(|| {
+        (!(is_kept && pruning.field.as_ref() == Some(name)) && pruning.error_of(name).is_none()).then(|| {
             format!("The store is pruned for {pruning}. The surface at {iso} lies outside that, and may be far off.")
         })
     }

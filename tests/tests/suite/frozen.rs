@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use glam::{DVec3, UVec3, Vec3};
 use isostream_extract::mesh::{MeshSurface, count_crossed_cells, mesh_surface_of};
-use isostream_extract::{Surface, front_within, mesh_of};
+use isostream_extract::{Surface, front_within, material_mesh, mesh_of};
 use isostream_protocol::chunk::Triangulator;
 use isostream_protocol::{Message, NO_VALUE, Payload, ServerMessage};
+use isostream_store::materials::{Approximation, Tolerance};
 use isostream_store::{BrickId, Cache, Store, export};
 use isostream_tests::surfaces::area_and_volume;
 
@@ -112,4 +113,45 @@ fn patches_and_an_outline_of_protocol_1_decode_to_what_they_were_made_from() {
     assert_eq!(mesh.triangles, [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]);
     assert_eq!(mesh.values, [0.0, 0.5, 1.0, NO_VALUE]);
     assert_eq!(outline.decode().unwrap(), [[[1.0, 2.0, 3.0], [4.0, 2.0, 9.0]]]);
+}
+
+/// `pruned-v1.isostore` is step 1 of `store-v1.isostore`, pruned for an error of 4.
+#[test]
+fn a_pruned_store_of_format_1_opens_whole() {
+    let store = Store::open(&frozen("pruned-v1.isostore"), &Cache::new(32 << 20)).unwrap();
+    store.verify(&|_, _| {}).unwrap();
+    assert!(store.pruning().unwrap().error == Some(4.0) && store.partial_size().unwrap().diamonds > 1000);
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut sums) = (folder.path().join("a.raw"), [0.0; 2]);
+    for (field, width) in [(0, 2), (1, 4)] {
+        export(&store.volume(field, 0).unwrap(), None, &path, &|_, _| {}).unwrap();
+        for (i, bytes) in (0..).zip(std::fs::read(&path).unwrap().chunks(width)) {
+            let value = match *bytes {
+                [low, high] => i16::from_le_bytes([low, high]).into(),
+                _ => f64::from(f32::from_le_bytes(bytes.try_into().unwrap())),
+            };
+            let wanted = sample(1, field, UVec3::new(i % 70, i / 70 % 12, i / 840));
+            assert!((value - wanted).abs() <= 4.0 || value.is_nan() && wanted.is_nan());
+            sums[field] += if value.is_nan() { 0.0 } else { value };
+        }
+    }
+    assert_eq!(sums, [5456.0, 268_060.25], "the dropped samples are interpolated as they were");
+}
+
+/// `materials-v1.isostore` has 40×12×12 samples. Steel fills x below 10.3, and foam the rest up to x = 30.5. Their
+/// densities are 8 and 2, which the samples at x = 10 mix.
+#[test]
+fn a_store_of_materials_of_format_1_opens_whole() {
+    let store = Store::open(&frozen("materials-v1.isostore"), &Cache::new(32 << 20)).unwrap();
+    store.verify(&|_, _| {}).unwrap();
+    let (materials, density) = (store.materials(0).unwrap(), store.volume(1, 0).unwrap());
+    assert_eq!((store.material_id("vf_foam").unwrap(), materials.samples(1)), (2, 11 * 144));
+    for (id, length) in [(1, 10.3), (2, 20.2)] {
+        let volume = area_and_volume(&material_mesh(&materials, id, None).unwrap())[1];
+        assert!((volume / 121.0 - length).abs() < 0.05, "{volume}");
+    }
+    let tolerance = Tolerance { interface: 2.0, field: 0.01, least_cell: 1 };
+    let mut field = Approximation::new(&materials, Some((1, &density)), tolerance);
+    assert!(!field.splits(materials.pyramid().root().diamond()).unwrap());
+    assert_eq!([10.0, 11.0, 35.0].map(|x| field.at(DVec3::new(x, 5.0, 5.0)).unwrap()), [(1, 1.0), (2, 0.25), (0, 0.0)]);
 }

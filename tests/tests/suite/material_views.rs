@@ -119,8 +119,7 @@ fn materials_are_drawn_in_their_colours_and_a_slice_jumps_within_a_pixel_or_two(
         centre(&mut studio, json!({ "materials": [painted[0], painted[1], { "name": "2", "opacity": 0.4 }] }));
     assert!(colours.iter().all(|&[red, _, blue, _]| red > 90 && blue > 60), "{colours:?}");
     let only_ball = json!([{ "visible": false }, { "name": 3, "visible": true }]);
-    let (_, picked) =
-        centre(&mut studio, json!({ "materials": only_ball, "material_colouring": { "field": "density" } }));
+    let (_, picked) = centre(&mut studio, json!({ "materials": only_ball, "colour_by": "density" }));
     assert!((picked.position[2] - 33.2).abs() < 0.4 && (picked.values["density"] - 17.7).abs() < 0.1, "{picked:?}");
 
     let hidden = json!([painted[0], painted[1], { "visible": false }]);
@@ -176,6 +175,7 @@ fn the_viewer_lists_the_materials_and_a_link_keeps_their_look() {
     });
     ui.choose(["Slice colour by", "density"]);
     ui.until("the field is sliced", |ui| ui.scene().status.subject.slice.is_some());
+    ui.choose(["Materials colour by", "label"]);
     ui.choose(["File", "Copy link"]);
     let other = Ui::at("Bo", &ui.clipboard);
     assert_eq!((&other.look().materials, &other.look().slice), (&ui.look().materials, &ui.look().slice));

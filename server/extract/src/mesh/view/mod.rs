@@ -198,7 +198,11 @@ impl MeshRefiner {
             self.interests.push(Interest::new::<MeshPatch>(sheet.geometry.cache(), sheet.identity, blocks).into());
             plans.push(Plan { sheet, on_screen, off_screen });
         }
-        self.findings = plans.iter().filter_map(|plan| plan.sheet.route.findings()).collect();
+        // A view whose patches are all cached searches for nothing, and leaves the findings to the next isovalue.
+        let found: Vec<_> = plans.iter().filter_map(|plan| plan.sheet.route.findings()).collect();
+        if !found.is_empty() {
+            self.findings = found;
+        }
         Ok(plans)
     }
 }

@@ -109,6 +109,10 @@ impl Coarse {
         near.into_iter().for_each(|(place, code)| samples[place][1] = samples[place][1].max(!code));
     }
 
+    pub fn release(&mut self) {
+        self.samples.release();
+    }
+
     /// The vertices of a brick of level 1 or above.
     pub fn brick(&self, BrickId { level, at }: BrickId) -> Vec<u16> {
         let samples = &*self.samples;

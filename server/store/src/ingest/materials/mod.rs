@@ -58,7 +58,10 @@ pub(super) fn write(
     report: &dyn Fn(f64),
 ) -> Result<MaterialRecord, StoreError> {
     let (shares, first) = (Shares::new(step, marking)?, &step.volumes[0]);
-    let pyramid = *first.pyramid();
+    let (pyramid, report) = (*first.pyramid(), |share: f64| {
+        step.volumes.iter().for_each(Volume::release_pages);
+        report(share);
+    });
     let (mut file, mut census) = (FileWriter::create(workspace.folder)?, Census::default());
     let (mut coarse, mut table) = (Coarse::new(pyramid, &mut workspace)?, Table::new(step, &mut workspace)?);
     let fine = |at: UVec3| {
@@ -69,14 +72,21 @@ pub(super) fn write(
     };
     by_rows(pyramid.bricks(0), fine, &|share| report(0.6 * share), |at, (page, contribution, octants, counted)| {
         coarse.add(at, contribution);
+        if at.x == 0 {
+            coarse.release();
+        }
         table.set_octants(at, octants);
         census.add(&counted);
         file.write_page(&page)
     })?;
     census.remark(step.path, marking);
     for level in 1..=pyramid.top().max(1) {
-        let page = |at| Ok(seal(&Vertices::encode(&coarse.brick(BrickId { level, at }))));
-        by_rows(pyramid.bricks(level), page, &|_| {}, |_, page| file.write_page(&page))?;
+        for row in positions(pyramid.bricks(level).with_x(1)) {
+            let page = |x| seal(&Vertices::encode(&coarse.brick(BrickId { level, at: row.with_x(x) })));
+            let pages: Vec<_> = (0..pyramid.bricks(level).x).into_par_iter().map(page).collect();
+            pages.iter().try_for_each(|page| file.write_page(page))?;
+            coarse.release();
+        }
     }
     drop(coarse);
     let record = FileRecord::from(file.finish()?);
@@ -91,6 +101,9 @@ pub(super) fn write(
     let measure = |at| measure::errors(&vertices, &fields, at);
     by_rows(pyramid.bricks(0), measure, &|share| report(0.6 + 0.4 * share), |at, errors| {
         table.set_errors(at, &errors);
+        if at.x == 0 {
+            vertices.file.release();
+        }
         Ok(())
     })?;
     let present = shares.ids().into_iter().zip(&census.samples[1..]).map(|(id, &samples)| Present { id, samples });

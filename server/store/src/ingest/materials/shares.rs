@@ -197,7 +197,7 @@ fn survey<K: Key>(
         Ok(keys)
     };
     let mut labels = BTreeSet::new();
-    by_rows(volume.pyramid().bricks(0), in_brick, &|_| {}, |_, keys| {
+    by_rows(volume.pyramid().bricks(0), in_brick, &|_| volume.release_pages(), |_, keys| {
         for value in
             keys.into_iter().map(|key| volume.sample_type().value(key.widen())).filter(|value| value.is_finite())
         {

@@ -21,13 +21,15 @@ pub(in crate::ingest) struct Workspace<'a> {
 impl Workspace<'_> {
     pub fn buffer<T: Pod>(&mut self, length: usize) -> Result<Buffer<T>, StoreError> {
         let bytes = length * size_of::<T>();
-        let map = if let Some(left) = self.bytes_left.checked_sub(bytes as u64) {
+        let left = self.bytes_left.checked_sub(bytes as u64);
+        let map = if let Some(left) = left {
             self.bytes_left = left;
             MmapMut::map_anon(bytes)
         } else {
             self.scratch(bytes as u64)
         };
-        Ok(Buffer(map.map_err(StoreError::io("get working space in", self.folder))?, PhantomData))
+        let map = map.map_err(StoreError::io("get working space in", self.folder))?;
+        Ok(Buffer { map, is_scratch: left.is_none(), items: PhantomData })
     }
 
     fn scratch(&self, bytes: u64) -> io::Result<MmapMut> {
@@ -44,18 +46,36 @@ impl Workspace<'_> {
 }
 
 /// An array from a [`Workspace`].
-pub(in crate::ingest) struct Buffer<T>(MmapMut, PhantomData<T>);
+pub(in crate::ingest) struct Buffer<T> {
+    map: MmapMut,
+    is_scratch: bool,
+    items: PhantomData<T>,
+}
+
+impl<T> Buffer<T> {
+    /// Takes a scratch file's pages out of the process's resident memory. It is only a hint.
+    pub fn release(&mut self) {
+        if self.is_scratch {
+            // SAFETY: the map is a shared view of a file, which keeps what was written, and nothing borrows from it.
+            #[cfg(unix)]
+            #[allow(unsafe_code)]
+            unsafe {
+                self.map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed).ok();
+            }
+        }
+    }
+}
 
 impl<T: Pod> Deref for Buffer<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
-        bytemuck::cast_slice(&self.0)
+        bytemuck::cast_slice(&self.map)
     }
 }
 
 impl<T: Pod> DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
-        bytemuck::cast_slice_mut(&mut self.0)
+        bytemuck::cast_slice_mut(&mut self.map)
     }
 }
