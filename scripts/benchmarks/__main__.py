@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import interaction, meshes, peer_race, playback, product, scale, soak, turbulence, users
+from . import interaction, materials, meshes, peer_race, playback, product, pruning, scale, soak, turbulence, users
 
 ON_ONE_VOLUME = {"link": interaction.link, "frames": interaction.frames, "users": users.run, "soak": soak.run}
 
@@ -37,6 +37,11 @@ def parser() -> argparse.ArgumentParser:
     mesh = commands.add_parser("meshes", help="Span-space indexes and Z-Diamonds against VTK, on generated meshes")
     mesh.add_argument("--cells", type=int, default=10_000_000, help="tetrahedra (default: 10,000,000)")
     mesh.add_argument("--only", choices=["indexes", "series"], help="run just this section")
+    labels = commands.add_parser("materials", help="Ingest and views of a label volume against VTK")
+    labels.add_argument("file", type=Path, help="a label volume")
+    pruned = commands.add_parser("prune", help="Sizes and views of pruned stores")
+    pruned.add_argument("files", nargs="+", type=Path, help="volumes")
+    pruned.add_argument("--iso", type=float, nargs="+", default=[], help="the isovalues (default: an error of 0)")
     commands.add_parser("kernels", help="Criterion benchmarks of the kernels at each SIMD level")
     return top
 
@@ -58,6 +63,8 @@ def main() -> None:
         "sizes",
         "codecs",
         "meshes",
+        "materials",
+        "prune",
         "kernels",
         "-h",
         "--help",
@@ -74,6 +81,12 @@ def main() -> None:
         folder = Path(name)
         if arguments.command == "meshes":
             meshes.run(arguments.cells, folder, arguments.only)
+            return
+        if arguments.command == "materials":
+            materials.run(arguments.file, folder)
+            return
+        if arguments.command == "prune":
+            pruning.run(arguments.files, arguments.iso, folder)
             return
         files = arguments.files or generate(arguments, folder)
         iso = turbulence.ISO if arguments.iso is None and not arguments.files else arguments.iso

@@ -12,12 +12,12 @@ from .peer_race import Race, middle
 from .product import Store
 
 
-def watch(command: list[str]) -> tuple[float, float]:
-    """Runs `command`, and returns its seconds and its most anonymous memory in MiB."""
+def watch(command: list[str], memory: str = "RssAnon") -> tuple[float, float]:
+    """Runs `command`, and returns its seconds and the most of that kind of `memory` in MiB."""
     start, most = time.perf_counter(), 0.0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
-            most = max(most, product.anonymous_mib(process.pid))
+            most = max(most, product.counter(process.pid, "status", memory) / 1024)
             time.sleep(0.02)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)

@@ -176,6 +176,10 @@ impl Kept {
             .flat_map(|scale| scale.supercubes.iter().map(move |supercube| (scale, supercube)))
     }
 
+    pub fn none(is_top: bool) -> Self {
+        Self { is_top, flags: vec![0; Self::supercubes(is_top).count()] }
+    }
+
     /// `is_kept` gets a sample's place.
     pub fn new(is_top: bool, is_kept: impl Fn(usize) -> bool) -> Self {
         let flags = |(scale, supercube): (&Scale, &Supercube)| {
@@ -307,7 +311,7 @@ mod tests {
             decode(&bytes, parent, false, &mut decoded).unwrap();
             assert_eq!(decoded, pruned);
 
-            let mut stray = Kept::new(parent.is_none(), |_| false);
+            let mut stray = Kept::none(parent.is_none());
             *stray.flags.last_mut().unwrap() = 1;
             let mut bytes = [vec![MODE], stray.encode()].concat();
             planes::encode(&vec![0u16; if parent.is_none() { 9 } else { 1 }], &mut bytes);

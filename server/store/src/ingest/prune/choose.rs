@@ -85,11 +85,19 @@ impl Judge<'_> {
         let (keys, is_top) = (self.volume.samples(brick)?, brick.level == self.volume.pyramid().top());
         let mut claims = if brick.level == 0 { self.first_claims::<K>(brick.at)? } else { self.merged_claims(brick)? };
         let samples = &keys.get::<K>()[..SAMPLES];
-        let bands: Vec<_> = samples.iter().filter(|_| self.has_isovalues).map(|&key| self.band(key)).collect();
+        // Most bricks of a large volume are flat, and pass on the claims that they have.
+        let is_flat =
+            samples[1..] == samples[..SAMPLES - 1] && claims[0] != KEEP && claims[1..] == claims[..SAMPLES - 1];
+        let scales = if is_flat { &[] } else { Scale::all(is_top) };
+        let bands: Vec<_> = if self.has_isovalues && !is_flat {
+            samples.iter().map(|&key| self.band(key)).collect()
+        } else {
+            Vec::new()
+        };
         // Claims are in a unit near the limit, so that an `f32` holds them. A power of two keeps whole numbers exact.
         let per_unit = self.error.map_or(1.0, |error| 2f64.powi(-(error.max(1e-300).log2() as i32)));
         let limit = self.error.map_or(0.0, |error| error * per_unit);
-        for &Link { centre, spine, parents } in Scale::all(is_top).iter().flat_map(|scale| &scale.links) {
+        for &Link { centre, spine, parents } in scales.iter().flat_map(|scale| &scale.links) {
             let (centre, [one, other]) = (usize::from(centre), spine.map(usize::from));
             if claims[centre] == NONE {
                 continue;
@@ -108,7 +116,7 @@ impl Judge<'_> {
         }
         let even: Vec<f32> = even_samples(UVec3::ZERO).map(|(own, _)| claims[own]).collect();
         self.claims.put(brick, &planes::compress(bytemuck::cast_slice(&even)))?;
-        Ok(Kept::new(is_top, |at| claims[at] == KEEP))
+        Ok(if is_flat { Kept::none(is_top) } else { Kept::new(is_top, |at| claims[at] == KEEP) })
     }
 
     /// How many of the surfaces a sample is inside. Invalid samples have a band of their own.
@@ -146,17 +154,31 @@ impl Judge<'_> {
     fn first_claims<K: Key>(&self, at: UVec3) -> Result<Vec<f32>, StoreError> {
         const SIDE: usize = BRICK_SIDE + 2 * HALO;
         let (start, mut needed) = (at * BRICK_CELLS as u32, vec![0u64; SIDE * SIDE]);
-        if self.has_isovalues {
-            let block = Reader::new(self.volume).block::<K>(start.as_ivec3() - HALO as i32, SIDE)?;
+        let (mut reader, mut crossed) = (Reader::new(self.volume), Vec::new());
+        let cubes = positions(UVec3::splat(4)).map(|step| (2 * at + step).wrapping_sub(UVec3::ONE));
+        for cube in cubes.filter(|cube| cube.cmplt(2 * self.volume.pyramid().bricks(0)).all()) {
             for &threshold in &self.thresholds {
-                let bits =
-                    |row: &[K]| row.iter().rev().fold(0, |bits, key| bits << 1 | u64::from(key.widen() >= threshold));
-                let inside: Vec<u64> = block.chunks_exact(SIDE).map(bits).collect();
+                if !crossed.contains(&threshold) && reader.cube_crosses(0, cube, threshold)? {
+                    crossed.push(threshold);
+                }
+            }
+        }
+        if !crossed.is_empty() {
+            let block = reader.block::<K>(start.as_ivec3() - HALO as i32, SIDE)?;
+            let between = |low: K, high: K| -> Vec<u64> {
+                let bits = |row: &[K]| {
+                    row.iter().rev().fold(0, |bits, &key| bits << 1 | u64::from((key >= low) & (key <= high)))
+                };
+                block.chunks_exact(SIDE).map(bits).collect()
+            };
+            let (lowest, highest) = K::valid_range(self.volume.sample_type().is_float());
+            let valid = between(lowest, highest);
+            for inside in crossed.into_iter().map(|threshold| between(K::narrow(threshold), highest)) {
                 for row in (0..SIDE * (SIDE - 1)).filter(|row| row % SIDE != SIDE - 1) {
                     let rows = [row, row + 1, row + SIDE, row + SIDE + 1];
                     let any = rows.iter().fold(0, |any, &row| any | inside[row] | inside[row] >> 1);
-                    let all = rows.iter().fold(!0, |all, &row| all & inside[row] & inside[row] >> 1);
-                    let cells = any & !all & ((1 << (SIDE - 1)) - 1);
+                    let all = |bits: &[u64]| rows.iter().fold(!0, |all, &row| all & bits[row] & bits[row] >> 1);
+                    let cells = any & !all(&inside) & all(&valid);
                     rows.into_iter().for_each(|row| needed[row] |= cells | cells << 1);
                 }
             }

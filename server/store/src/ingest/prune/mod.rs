@@ -38,7 +38,7 @@ pub struct PruneOptions {
 pub fn prune(source: &Path, path: &Path, options: &PruneOptions, progress: Progress) -> Result<(), StoreError> {
     let existing = if options.replaces { Existing::Replace } else { Existing::Refuse };
     let writing = Options { memory: options.memory, existing, ..Options::default() };
-    let store = Store::open(source, &Cache::new(writing.memory() / 4))?;
+    let store = Store::open(source, &Cache::new(writing.memory() / 8))?;
     let (pruning, judged) = checked(&store, path, options.pruning.clone())?;
     let steps = options.step.map_or(0..store.steps(), |step| step..step.saturating_add(1));
     store.step(steps.start)?;
