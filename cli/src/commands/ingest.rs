@@ -97,7 +97,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
         spacing,
         series,
         resample: resample || has_materials,
-        has_labels: has_materials,
+        has_materials,
         raw,
     };
     let sources = isostream_formats::open(&inputs, &reading)?;

@@ -57,7 +57,7 @@ pub struct Options {
     pub series: Option<String>,
     /// Whether to interpolate unevenly spaced samples onto an even grid.
     pub resample: bool,
-    /// Whether integers may be labels, which resampling must not mix.
-    pub has_labels: bool,
+    /// Whether some arrays say where materials are. Those may be on cells, or be labels that resampling must not mix.
+    pub has_materials: bool,
     pub raw: RawLayout,
 }

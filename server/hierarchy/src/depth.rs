@@ -91,7 +91,8 @@ mod tests {
     #[test]
     fn a_point_is_in_the_tetrahedron_that_bisection_finds() {
         let root = Root::covering(256);
-        for point in (1..200).map(|i| (DVec3::new(0.618, 0.414, 0.732) * f64::from(i) + 1e-4).fract() * 256.0) {
+        // Irrational steps keep the points off the faces, where either tetrahedron would do.
+        for point in (1..200).map(|i| (DVec3::new(2.0, 3.0, 7.0).map(f64::sqrt) * f64::from(i)).fract() * 256.0) {
             let mut next = Some(Tetrahedron::roots_from(root, point)[0]);
             while let Some(tetrahedron) = next {
                 let (corners, weights) = Depth::of_lattice(&tetrahedron, 1).around(point);

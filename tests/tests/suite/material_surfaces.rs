@@ -241,3 +241,18 @@ fn labels_on_an_uneven_grid_are_not_mixed() {
         json!([{ "id": 1, "name": "1", "samples": 12 }, { "id": 9, "name": "9", "samples": 8 }])
     );
 }
+
+#[test]
+fn a_field_on_points_lies_beside_fractions_on_cells() {
+    let folder = tempfile::tempdir().unwrap();
+    let (run, path) = (|line: &str| run(folder.path(), line), folder.path().join("a.vtk"));
+    write_vtk(&path, true, &[("steel", [1.0, 0.0])]);
+    let heat: Vec<_> = (0..36).map(|i| (i % 4 + 10 * (i / 4 % 3) + 100 * (i / 12)).to_string()).collect();
+    let points = format!("POINT_DATA 36\nSCALARS heat float\nLOOKUP_TABLE default\n{}\n", heat.join(" "));
+    fs::write(&path, fs::read_to_string(&path).unwrap() + &points).unwrap();
+    assert!(run("ingest a.vtk --materials -o a.isostore").stderr.contains("averaged over each cell"));
+    run("extract a.isostore --material steel -o a.ply").succeeds();
+    run("export a.isostore --field heat -o a.raw").succeeds();
+    let wanted = (0..12u8).map(|i| f32::from(i % 3 + 10 * (i / 3 % 2) + 100 * (i / 6)) + 55.5);
+    assert!(fs::read(folder.path().join("a.raw")).unwrap().into_iter().eq(wanted.flat_map(f32::to_le_bytes)));
+}

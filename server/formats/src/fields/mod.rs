@@ -3,6 +3,7 @@
 mod choice;
 mod coding;
 mod resample;
+mod to_cells;
 mod values;
 
 use std::collections::BTreeMap;
@@ -41,7 +42,10 @@ pub(crate) struct Fields {
 
 impl Fields {
     /// Adds what the user should know to `remarks`.
-    pub fn new(contents: Contents, options: &Options, remarks: &mut Vec<Remark>) -> Result<Self> {
+    pub fn new(mut contents: Contents, options: &Options, remarks: &mut Vec<Remark>) -> Result<Self> {
+        if options.has_materials {
+            to_cells::move_to_cells(&mut contents.variables);
+        }
         let fields = choose(&contents, &options.fields, remarks)?;
         let Contents { path, variables, listed_time, .. } = contents;
         let mut chosen: Vec<&Variable> = fields.iter().map(|field| &variables[field.variable]).collect();
@@ -61,7 +65,8 @@ impl Fields {
         let mut paths: Vec<&Path> = chosen.iter().flat_map(|variable| &variable.files).map(PathBuf::as_path).collect();
         paths.push(&path);
         paths.dedup();
-        let is_label = |field: &Field| options.has_labels && !variables[field.variable].coding.value_type().is_float();
+        let is_label =
+            |field: &Field| options.has_materials && !variables[field.variable].coding.value_type().is_float();
         let description = Description {
             // A series may list one file at several times.
             stamp: files::stamp(paths).map(|stamp| stamp ^ listed_time.map_or(0, f64::to_bits)),

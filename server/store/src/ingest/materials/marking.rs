@@ -27,7 +27,7 @@ pub(in crate::ingest) fn marking(step: Step, options: &MaterialOptions) -> Resul
     let fields = |test: &dyn Fn(&str, bool, [f64; 2]) -> bool| -> Vec<usize> {
         let is_met = |&number: &usize| {
             let (field, range) = (&step.fields[number], step.volumes[number].range().unwrap_or_default());
-            test(&field.name, field.dtype.is_float(), range)
+            !field.name.ends_with("magnitude") && test(&field.name, field.dtype.is_float(), range)
         };
         (0..step.fields.len()).filter(is_met).collect()
     };
@@ -36,8 +36,9 @@ pub(in crate::ingest) fn marking(step: Step, options: &MaterialOptions) -> Resul
         |range: [f64; 2]| range.map(f64::fract) == [0.0; 2],
     );
     let named_fractions = fields(&|name, _, _| {
-        let is_fraction = name.to_ascii_lowercase().contains("frac") || has_word(name, &["vf", "vof"]);
-        is_fraction && !name.to_ascii_lowercase().contains("mass") && !name.to_ascii_lowercase().contains("fractur")
+        let lower = name.to_ascii_lowercase();
+        (lower.contains("frac") || has_word(name, &["vf", "vof"]))
+            && !["mass", "fractur"].iter().any(|part| lower.contains(part))
     });
     let label_words = ["label", "labels", "material", "materials", "mat", "matid", "region", "segmentation", "tissue"];
     let named_labels = fields(&|name, _, range| has_word(name, &label_words) && is_whole(range) && !is_unit(range));
@@ -50,7 +51,7 @@ pub(in crate::ingest) fn marking(step: Step, options: &MaterialOptions) -> Resul
         labels(step.number(name)?)
     } else if !options.fractions.is_empty() {
         fractions(step, options.fractions.iter().map(|name| step.number(name)).collect::<Result<_, _>>()?)?
-    } else if !named_fractions.is_empty() {
+    } else if named_fractions.len() > usize::from(!named_labels.is_empty()) {
         fractions(step, named_fractions)?
     } else if let Some(&number) = named_labels.first().or(unnamed_labels) {
         labels(number)
