@@ -87,9 +87,15 @@ struct Raw {
 }
 
 pub fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { inputs, output: path, field, memory, append, force, spacing, series, resample, raw, materials } =
+    let Arguments { inputs, output: path, mut field, memory, append, force, spacing, series, resample, raw, materials } =
         arguments;
-    let Materials { materials: has_materials, labels, fraction: fractions, void } = materials;
+    let Materials { materials, labels, fraction: fractions, void } = materials;
+    let open_store = || Store::open(&path, &Cache::new(limits::LEAST_MEMORY));
+    // A later step must be read as the first was.
+    let has_materials = materials || append && open_store().is_ok_and(|store| store.has_materials());
+    if !field.is_empty() {
+        field.extend(labels.iter().chain(&fractions).cloned());
+    }
     let big_endian = raw.endian.map(|endian| endian == "big");
     let raw = RawLayout { dims: raw.dims, dtype: raw.dtype, big_endian, skip: raw.skip };
     let reading = isostream_formats::Options {
@@ -113,7 +119,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
         fields,
         memory,
         existing,
-        materials: has_materials.then_some(MaterialOptions { labels, fractions, void }),
+        materials: materials.then_some(MaterialOptions { labels, fractions, void }),
     };
     let outcome = with_bar("Ingesting", |progress| ingest(sources, &path, &options, progress))?;
 
@@ -123,7 +129,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
             counted(outcome.skipped_steps, "step")
         ));
     }
-    let store = Store::open(&path, &Cache::new(limits::LEAST_MEMORY))?;
+    let store = open_store()?;
     let (mut shape, size) = (super::info::shape(&store, 0)?, HumanBytes(store.bytes()));
     shape.extend(has_materials.then(|| format!(", {}", counted(store.material_list().len(), "material"))));
     output::note(&format!("Wrote {}: {shape}, {}, {size}", path.display(), counted(store.steps(), "step")));

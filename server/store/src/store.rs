@@ -158,6 +158,11 @@ impl Store {
         self.opened(record.id, |folder| Volume::open(folder, record, self.grid(), dtype, key_step, &self.cache))
     }
 
+    /// Whether it was ingested with materials, even if no step so far shows any.
+    pub fn has_materials(&self) -> bool {
+        self.manifest.materials.is_some()
+    }
+
     /// The materials of all steps, by rising id.
     pub fn material_list(&self) -> Vec<Material> {
         let Some(marking) = &self.manifest.materials else { return Vec::new() };

@@ -189,6 +189,15 @@ fn fractions_are_found_named_and_extracted_and_bad_sums_are_told() {
     ingest(false, &[heat], "--fraction gold").fails_with(&["no field \"gold\""]);
     ingest(false, &[("a", [1.0, 0.0]), ("b", [0.0, 1.0])], "--fraction b").succeeds();
     assert_eq!(materials(), json!([{ "id": 1, "name": "b", "samples": 8 }]));
+    for flags in ["--fraction a", "--fraction a --fraction b", "--labels b", "--void 1"] {
+        run(&format!("ingest a.vtk --materials --append -o a.isostore {flags}"))
+            .fails_with(&["its materials are the volume fractions in [\"b\"]"]);
+    }
+    run("ingest a.vtk --materials --append -o a.isostore --fraction b").succeeds();
+
+    ingest(false, &[heat, ("a", [1.0, 0.0]), ("b", [0.0, 1.0])], "--field heat --fraction a").succeeds();
+    assert_eq!(materials(), json!([{ "id": 1, "name": "a", "samples": 4 }]));
+    run("export a.isostore --field b -o a.raw").fails_with(&["[\"heat\", \"a\"]"]);
 }
 
 #[test]
@@ -220,6 +229,7 @@ fn labels_may_come_and_go_between_steps_and_too_many_are_refused() {
     run("ingest t4.nrrd --materials -o b.isostore").fails_with(&["a label is a whole number"]);
     assert!(ids() == [-4, 9, 1000] && !path("b.isostore").exists());
     run("ingest t0.nrrd --materials --void -4 --force -o a.isostore").succeeds();
+    run("ingest t1.nrrd --materials --void 0 --append -o a.isostore").fails_with(&["with -4 as void"]);
     assert_eq!(ids(), [0, 1000]);
 
     run("ingest t0.nrrd -o plain.isostore").succeeds();
@@ -228,18 +238,20 @@ fn labels_may_come_and_go_between_steps_and_too_many_are_refused() {
 }
 
 #[test]
-fn labels_on_an_uneven_grid_are_not_mixed() {
+fn labels_on_an_uneven_grid_are_not_mixed_at_any_step() {
     let folder = tempfile::tempdir().unwrap();
     let axes = "X_COORDINATES 3 float\n0 1 4\nY_COORDINATES 2 float\n0 1\nZ_COORDINATES 2 float\n0 1";
     let head = format!("# vtk DataFile Version 3.0\nt\nASCII\nDATASET RECTILINEAR_GRID\nDIMENSIONS 3 2 2\n{axes}");
-    let text = format!("{head}\nPOINT_DATA 12\nSCALARS id int\nLOOKUP_TABLE default\n{}\n", "1 1 9 ".repeat(4));
-    fs::write(folder.path().join("a.vtk"), text).unwrap();
-    run(folder.path(), "ingest a.vtk --materials -o a.isostore").succeeds();
-    let info = run(folder.path(), "info a.isostore --json").succeeds().parse::<Value>().unwrap();
-    assert_eq!(
-        info["materials"],
-        json!([{ "id": 1, "name": "1", "samples": 12 }, { "id": 9, "name": "9", "samples": 8 }])
-    );
+    for (name, row, flag) in [("a.vtk", "1 1 9 ", "--materials"), ("b.vtk", "1 1 5 ", "--append")] {
+        let text = format!("{head}\nPOINT_DATA 12\nSCALARS id int\nLOOKUP_TABLE default\n{}\n", row.repeat(4));
+        fs::write(folder.path().join(name), text).unwrap();
+        run(folder.path(), &format!("ingest {name} {flag} -o a.isostore")).succeeds();
+    }
+    for (step, last) in [(0, 9), (1, 5)] {
+        run(folder.path(), &format!("export a.isostore --time {step} -o a.raw")).succeeds();
+        let wanted = [1, 1, 1, last, last].repeat(4).into_iter().flat_map(i32::to_le_bytes);
+        assert!(fs::read(folder.path().join("a.raw")).unwrap().into_iter().eq(wanted));
+    }
 }
 
 #[test]

@@ -43,11 +43,11 @@ impl Resampler {
     /// Fills `out` with whole new planes of `dtype`. Integers are not mixed, and take the nearest sample.
     pub fn read(&mut self, old: &mut Values, step: u64, first: usize, dtype: SampleType, out: &mut [u8]) -> Result<()> {
         let ([columns, rows, planes], [line, height, _]) = (&self.taps, self.old.dims.map(|side| side as usize));
-        let mix = |(before, weight): Tap, value: &dyn Fn(usize) -> f64| {
-            if dtype.is_float() { mix((before, weight), value) } else { value(before + weight.round() as usize) }
+        let fitted = |&(before, weight): &Tap| {
+            if dtype.is_float() { (before, weight) } else { (before + weight.round() as usize, 0.0) }
         };
         let row_bytes = columns.len() * dtype.bytes();
-        for (out, &(below, weight)) in out.chunks_mut(row_bytes * rows.len()).zip(&planes[first..]) {
+        for (out, (below, weight)) in out.chunks_mut(row_bytes * rows.len()).zip(planes[first..].iter().map(fitted)) {
             self.held.retain(|&(key, _)| key == (step, below) || key == (step, below + 1));
             for plane in below..=below + usize::from(weight > 0.0) {
                 if !self.held.iter().any(|held| held.0 == (step, plane)) {
@@ -57,10 +57,10 @@ impl Resampler {
                 }
             }
             self.held.sort_by_key(|held| held.0);
-            for (out, &row) in out.chunks_mut(row_bytes).zip(rows) {
+            for (out, row) in out.chunks_mut(row_bytes).zip(rows.iter().map(fitted)) {
                 let value =
-                    |&column| mix((0, weight), &|z| mix(row, &|y| mix(column, &|x| self.held[z].1[y * line + x])));
-                to_samples(dtype, &columns.iter().map(value).collect::<Vec<_>>(), out);
+                    |column| mix((0, weight), |z| mix(row, |y| mix(column, |x| self.held[z].1[y * line + x])));
+                to_samples(dtype, &columns.iter().map(fitted).map(value).collect::<Vec<_>>(), out);
             }
         }
         Ok(())

@@ -41,14 +41,8 @@ impl<'a> Destination<'a> {
         let opened = in_place.then(|| Store::open(path, &cache)).transpose()?;
         let manifest = opened.as_ref().map_or_else(manifest, |store| Ok(store.manifest.clone()))?;
         manifest.check().map_err(|cause| StoreError::input(first, cause))?;
-        if let Some(name) = options.fields.iter().find(|&name| manifest.fields.iter().all(|field| field.name != *name))
-        {
-            return Err(StoreError::input(path, format!("it has no field {name:?}, and appending adds only steps")));
-        }
-        if in_place && manifest.pruned.is_some() {
-            return Err(StoreError::input(path, "it is pruned, and takes no more steps. Append to the whole store."));
-        } else if in_place && options.materials.is_some() && manifest.materials.is_none() {
-            return Err(StoreError::input(path, "it has no materials, and appending adds only steps"));
+        if let Some(cause) = in_place.then(|| why_no_append(&manifest, options)).flatten() {
+            return Err(StoreError::input(path, cause));
         }
         plan::check_steps(steps, opened.as_ref().map_or(0, Store::steps))?;
         let staging = Staging::new(path, in_place)?;
@@ -151,6 +145,21 @@ impl<'a> Destination<'a> {
         }
         Ok(())
     }
+}
+
+/// Why the store of `manifest` cannot take steps as `options` ask.
+fn why_no_append(manifest: &Manifest, options: &Options) -> Option<String> {
+    let unknown = options.fields.iter().find(|&name| manifest.fields.iter().all(|field| field.name != *name));
+    let cause = match (unknown, &options.materials, &manifest.materials) {
+        _ if manifest.pruned.is_some() => {
+            return Some("it is pruned, and takes no more steps. Append to the whole store.".into());
+        }
+        (Some(name), ..) => format!("it has no field {name:?}"),
+        (_, Some(_), None) => "it has no materials".into(),
+        (_, Some(asked), Some(marking)) if !asked.agrees_with(marking) => format!("its materials are {marking}"),
+        _ => return None,
+    };
+    Some(format!("{cause}, and appending adds only steps"))
 }
 
 /// Makes a store with no steps.

@@ -8,6 +8,7 @@ mod reader;
 mod sampler;
 mod vertices;
 
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -60,6 +61,15 @@ impl Marking {
     /// The field of its fractions, if it has one.
     pub fn field_of(&self, id: i64) -> Option<&String> {
         self.fractions().nth(usize::try_from(id.checked_sub(1)?).ok()?)
+    }
+}
+
+impl fmt::Display for Marking {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Labels { field, void } => write!(formatter, "the labels in {field:?}, with {void} as void"),
+            Self::Fractions { fields, .. } => write!(formatter, "the volume fractions in {fields:?}"),
+        }
     }
 }
 

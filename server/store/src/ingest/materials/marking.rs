@@ -18,6 +18,26 @@ pub struct MaterialOptions {
     pub void: Option<i64>,
 }
 
+impl MaterialOptions {
+    /// Whether all that it says is true of `marking`.
+    pub(in crate::ingest) fn agrees_with(&self, marking: &Marking) -> bool {
+        match marking {
+            Marking::Labels { field, void } => {
+                self.fractions.is_empty()
+                    && self.labels.as_ref().is_none_or(|own| own == field)
+                    && self.void.is_none_or(|own| own == *void)
+            }
+            Marking::Fractions { fields, .. } => {
+                let is_known = |own: &String| marking.fractions().any(|field| field == own);
+                self.labels.is_none()
+                    && self.void.is_none()
+                    && self.fractions.iter().all(is_known)
+                    && (self.fractions.is_empty() || fields.iter().all(|field| self.fractions.contains(field)))
+            }
+        }
+    }
+}
+
 fn has_word(name: &str, words: &[&str]) -> bool {
     name.to_ascii_lowercase().split(|c: char| !c.is_ascii_alphabetic()).any(|word| words.contains(&word))
 }
@@ -66,15 +86,10 @@ pub(in crate::ingest) fn marking(step: Step, options: &MaterialOptions) -> Resul
         );
         return Err(StoreError::input(step.path, cause));
     };
-    match &marking {
-        Marking::Labels { field, void } => {
-            tracing::info!("the materials are the labels in {field:?}, and {void} is void")
-        }
-        Marking::Fractions { .. } if options.void.is_some() => {
-            return Err(StoreError::input(step.path, "it holds volume fractions, and --void is for labels"));
-        }
-        Marking::Fractions { fields, .. } => tracing::info!("the materials are the volume fractions in {fields:?}"),
+    if matches!(marking, Marking::Fractions { .. }) && options.void.is_some() {
+        return Err(StoreError::input(step.path, "it holds volume fractions, and --void is for labels"));
     }
+    tracing::info!("the materials are {marking}");
     Ok(marking)
 }
 

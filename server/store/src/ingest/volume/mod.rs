@@ -46,7 +46,7 @@ pub(super) fn ingest(
 
     let sample_bytes: usize = store.fields().iter().map(|field| field.dtype.bytes()).sum();
     let field_bytes = store.grid().dims.iter().fold(sample_bytes as u64, |bytes, &side| bytes * u64::from(side));
-    let has_materials = options.materials.is_some() || store.manifest.materials.is_some();
+    let has_materials = options.materials.is_some() || store.has_materials();
     let step_bytes = field_bytes.saturating_mul(1 + MATERIAL_WORK * u64::from(has_materials));
     let all_bytes = step_bytes.saturating_mul(steps as u64);
     // Decoders take and free many buffers, which the allocator holds on to for a while.
@@ -114,7 +114,7 @@ fn add_materials(
     };
     let volumes = (0..fields.len()).map(open).collect::<Result<Vec<_>, _>>()?;
     let step = materials::Step { path: input, fields: &fields, volumes: &volumes };
-    if let Some(options) = options.materials.as_ref().filter(|_| store.manifest.materials.is_none()) {
+    if let Some(options) = options.materials.as_ref().filter(|_| !store.has_materials()) {
         destination.mark(materials::marking(step, options)?)?;
     }
     let workspace = Workspace { bytes_left: memory / 2, folder: destination.folder() };
