@@ -1,5 +1,7 @@
 //! How the materials of a data set look, and the keys that say so.
 
+use std::sync::LazyLock;
+
 use isostream_protocol::{Dataset, Material, MaterialSurface, MaterialView};
 use serde::{Deserialize, Serialize};
 
@@ -44,8 +46,9 @@ pub struct MaterialLook {
 impl MaterialLook {
     /// The colour goes by the id, so a label keeps it when other labels come and go.
     fn new(id: i64, is_visible: bool) -> Self {
-        let palette = [&colorous::TABLEAU10[..], &colorous::SET3, &colorous::DARK2, &colorous::PAIRED].concat();
-        let colour = palette[id.wrapping_sub(1).rem_euclid(palette.len() as i64) as usize];
+        static PALETTE: LazyLock<Vec<colorous::Color>> =
+            LazyLock::new(|| [&colorous::TABLEAU10[..], &colorous::SET3, &colorous::DARK2, &colorous::PAIRED].concat());
+        let colour = PALETTE[id.wrapping_sub(1).rem_euclid(PALETTE.len() as i64) as usize];
         Self { id, colour: Rgb(colour.into_array()), opacity: 1.0, is_visible }
     }
 }

@@ -112,7 +112,6 @@ impl Gpu {
         self.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
     }
 
-    /// Binds `resources` in order.
     /// Replaces the start of one row of a texture that was made with contents.
     pub(super) fn write_row(&self, view: &wgpu::TextureView, y: u32, texels: &[[u8; 4]]) {
         let to =
@@ -121,6 +120,7 @@ impl Gpu {
         self.queue.write_texture(to, texels.as_flattened(), Default::default(), size);
     }
 
+    /// Binds `resources` in order.
     pub(super) fn bind<const N: usize>(
         &self,
         layout: &wgpu::BindGroupLayout,

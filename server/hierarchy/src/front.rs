@@ -7,7 +7,7 @@
 use glam::IVec3;
 use rustc_hash::FxHashMap;
 
-use crate::{CHUNK_CELLS, Diamond, Root, Tetrahedron};
+use crate::{CHUNK_CELLS, Diamond, Root, Tetrahedron, set_bits};
 
 /// A conforming refinement of the root cube.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -139,12 +139,7 @@ impl Flags {
 
     fn without(&self, other: &Self) -> impl Iterator<Item = Diamond> {
         self.0.iter().flat_map(|(&supercube, flags)| {
-            let mut rest = flags & !other.0.get(&supercube).unwrap_or(&0);
-            std::iter::from_fn(move || {
-                let bit = (rest != 0).then(|| rest.trailing_zeros())?;
-                rest &= rest - 1;
-                Some(supercube.diamond(bit as i32))
-            })
+            set_bits(flags & !other.0.get(&supercube).unwrap_or(&0)).map(move |bit| supercube.diamond(bit as i32))
         })
     }
 }

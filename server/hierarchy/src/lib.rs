@@ -4,11 +4,13 @@
 //! This crate is internal to the `isostream` binary and has no stable interface.
 #![doc(hidden)]
 
+mod bits;
 mod depth;
 mod diamond;
 mod front;
 mod tetrahedron;
 
+pub use bits::set_bits;
 pub use depth::Depth;
 pub use diamond::{Diamond, Root};
 pub use front::Front;

@@ -82,26 +82,22 @@ fn write_samples<K: Key>(
     progress: Progress,
 ) -> Result<(), StoreError> {
     let (dims, bricks) = (volume.pyramid().dims().as_usizevec3(), volume.pyramid().bricks(0));
-    // The last brick along an axis also owns its far face.
-    let owned = |axis: usize, brick: u32| {
-        let start = brick as usize * BRICK_CELLS;
-        (start, if brick + 1 == bricks[axis] { dims[axis] - start } else { BRICK_CELLS })
-    };
     let mut strip: Vec<K> = Vec::new();
     for row in positions(bricks.with_x(1)) {
         progress(u64::from(row.z * bricks.y + row.y), u64::from(bricks.z * bricks.y));
         let decode = |x| volume.decode_samples(BrickId { level: 0, at: UVec3 { x, ..row } });
         let decoded: Vec<Keys> = (0..bricks.x).into_par_iter().map(decode).collect::<Result<_, _>>()?;
-        let ((first_y, rows), (first_z, planes)) = (owned(1, row.y), owned(2, row.z));
-        for z in 0..planes {
+        let owned: Vec<_> = (0..bricks.x).map(|x| volume.pyramid().owned(row.with_x(x)).as_usizevec3()).collect();
+        let start = row.as_usizevec3() * BRICK_CELLS;
+        for z in 0..owned[0].z {
             strip.clear();
-            for y in 0..rows {
-                for (x, keys) in (0..).zip(&decoded) {
-                    strip.extend_from_slice(&keys.get()[z * PLANE + y * BRICK_SIDE..][..owned(0, x).1]);
+            for y in 0..owned[0].y {
+                for (keys, owned) in decoded.iter().zip(&owned) {
+                    strip.extend_from_slice(&keys.get()[z * PLANE + y * BRICK_SIDE..][..owned.x]);
                 }
             }
             volume.sample_type().to_samples(&mut strip);
-            let first = ((first_z + z) as u64 * dims.y as u64 + first_y as u64) * dims.x as u64;
+            let first = ((start.z + z) as u64 * dims.y as u64 + start.y as u64) * dims.x as u64;
             write_at(first * size_of::<K>() as u64, bytemuck::cast_slice(&strip))?;
         }
     }

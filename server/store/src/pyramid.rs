@@ -68,6 +68,12 @@ impl Pyramid {
         (self.dims - 1).map(|cells| cells.div_ceil((BRICK_CELLS as u32) << level).max(1))
     }
 
+    /// The samples along each axis that the brick `at` of level 0 owns. A far face belongs to the next brick, if any.
+    pub(crate) fn owned(&self, at: UVec3) -> UVec3 {
+        let cells = UVec3::splat(BRICK_CELLS as u32);
+        UVec3::select((at + 1).cmpeq(self.bricks(0)), self.dims - at * cells, cells)
+    }
+
     /// The nodes of `level` along each axis. The extra one holds the diamonds on the far faces.
     pub(crate) fn nodes(&self, level: u32) -> UVec3 {
         self.bricks(level) + 1

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use glam::{DMat3, DVec3, IVec3, Mat3, UVec3, Vec3};
-use isostream_hierarchy::{CHUNK_CELLS, Tetrahedron};
+use isostream_hierarchy::{CHUNK_CELLS, Tetrahedron, set_bits};
 use isostream_protocol::chunk::Normal;
 use isostream_store::{BRICK_CELLS, BrickId, ErrorCode, Key, Reader, StoreError, Weigh, with_key};
 
@@ -57,7 +57,7 @@ pub(super) fn cells(
         1.0 > at.x && at.x > at.y && at.y > at.z && at.z > 0.0
     };
     Ok(if error >= THIN {
-        set_bits(&cube.active).filter(holds).collect()
+        cells_in(&cube.active).filter(holds).collect()
     } else {
         cube.hidden.iter().copied().filter(holds).collect()
     })
@@ -67,11 +67,8 @@ pub(super) fn position(cell: u16) -> IVec3 {
     IVec3::new(i32::from(cell & 15), i32::from(cell >> 4 & 15), i32::from(cell >> 8))
 }
 
-fn set_bits(rows: &[u16; 256]) -> impl Iterator<Item = u16> {
-    (0..).zip(rows).flat_map(|(row, &bits)| {
-        let rest = std::iter::successors(Some(bits), |rest| Some(rest & rest.wrapping_sub(1)));
-        rest.take_while(|&rest| rest != 0).map(move |rest| row << 4 | rest.trailing_zeros() as u16)
-    })
+fn cells_in(rows: &[u16; 256]) -> impl Iterator<Item = u16> {
+    (0..).zip(rows).flat_map(|(row, &bits)| set_bits(bits.into()).map(move |bit| row << 4 | bit as u16))
 }
 
 fn cube(surface: &Surface, reader: &mut Reader, tetrahedron: &Tetrahedron) -> Result<Arc<Cube>, StoreError> {
@@ -116,7 +113,7 @@ fn scan<K: Key>(surface: &Surface, reader: &mut Reader, level: u32, number: UVec
         let shown = low.max(-high) <= (high - low) / 2.0;
         !(shown && (high - low).is_finite())
     };
-    Ok(Cube { hidden: set_bits(&active).filter(is_hidden).collect(), active })
+    Ok(Cube { hidden: cells_in(&active).filter(is_hidden).collect(), active })
 }
 
 /// Appends a normal for each of `cells`: the direction in which the active cells around it spread least.

@@ -80,5 +80,6 @@ pub fn material_mesh(materials: &Arc<Materials>, id: i64, distance: Option<f64>)
         Ok(own.map(|patch| patch.piece()).collect::<Vec<(Vec<Vertex>, _)>>())
     };
     let start = || (cursor(), Kernel::default());
-    welded(leaves(grid, front.as_ref(), start, |worker| &mut worker.0, contour)?.concat(), grid.affine())
+    let pieces = leaves(grid, front.as_ref(), start, |worker| &mut worker.0, contour)?;
+    welded(pieces.into_iter().flatten().collect(), grid.affine())
 }

@@ -4,6 +4,7 @@
 //! or tile at `(x, y)`.
 
 use glam::IVec2;
+use isostream_hierarchy::set_bits;
 
 /// Pixels along the side of a mask.
 pub const SIDE: i32 = 512;
@@ -50,12 +51,8 @@ impl Rect {
 
 /// The positions of the set bits of `tile`, in the units of the level below it.
 #[inline]
-pub(crate) fn children(tile: IVec2, mut bits: u64) -> impl Iterator<Item = IVec2> {
-    std::iter::from_fn(move || {
-        let bit = (bits != 0).then(|| bits.trailing_zeros() as i32)?;
-        bits &= bits - 1;
-        Some(tile * 8 + IVec2::new(bit & 7, bit >> 3))
-    })
+pub(crate) fn children(tile: IVec2, bits: u64) -> impl Iterator<Item = IVec2> {
+    set_bits(bits).map(move |bit| tile * 8 + IVec2::new(bit as i32 & 7, bit as i32 >> 3))
 }
 
 /// The covered pixels of a region of up to [`SIDE`] squared. Pixels outside the region count as covered.

@@ -81,10 +81,9 @@ impl Found {
 /// The numbers of the bits that are set.
 #[inline]
 pub fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> {
-    words.iter().enumerate().flat_map(|(number, &word)| {
-        let rest = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
-        rest.take_while(|&rest| rest != 0).map(move |rest| 64 * number + rest.trailing_zeros() as usize)
-    })
+    let in_word =
+        |(number, &word): (usize, &u64)| isostream_hierarchy::set_bits(word).map(move |bit| 64 * number + bit);
+    words.iter().enumerate().flat_map(in_word)
 }
 
 /// What counting found.

@@ -1,6 +1,7 @@
 //! From a view to the fronts of its surfaces, and to the chunks and tiles that draw it.
 //!
-//! Each isosurface has its own front and masks, and the materials have theirs, so one never hides another. All share one tolerance and one budget.
+//! Each isosurface has its own front and masks, and the materials have theirs, so one never hides another. All
+//! share one tolerance and one budget.
 
 mod attempt;
 mod backdrop;

@@ -58,8 +58,7 @@ impl Resampler {
             }
             self.held.sort_by_key(|held| held.0);
             for (out, row) in out.chunks_mut(row_bytes).zip(rows.iter().map(fitted)) {
-                let value =
-                    |column| mix((0, weight), |z| mix(row, |y| mix(column, |x| self.held[z].1[y * line + x])));
+                let value = |column| mix((0, weight), |z| mix(row, |y| mix(column, |x| self.held[z].1[y * line + x])));
                 to_samples(dtype, &columns.iter().map(fitted).map(value).collect::<Vec<_>>(), out);
             }
         }

@@ -7,7 +7,7 @@
 use std::sync::LazyLock;
 
 use glam::{IVec3, UVec3};
-use isostream_hierarchy::{CHUNK_CELLS, Root};
+use isostream_hierarchy::{CHUNK_CELLS, Root, set_bits};
 use zstd::zstd_safe::find_frame_compressed_size;
 
 use super::planes;
@@ -44,16 +44,6 @@ struct Supercube {
     place: usize,
     /// The flags of its diamonds that are in the brick.
     possible: u64,
-}
-
-/// The numbers of the bits that are set.
-#[inline]
-fn set_bits(mut flags: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let bit = (flags != 0).then(|| flags.trailing_zeros() as usize)?;
-        flags &= flags - 1;
-        Some(bit)
-    })
 }
 
 impl Scale {

@@ -8,6 +8,7 @@ mod materials;
 mod mesh;
 mod plan;
 mod prune;
+mod rows;
 mod staging;
 mod volume;
 

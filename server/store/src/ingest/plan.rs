@@ -18,7 +18,7 @@ pub(super) fn chosen(path: &Path, offered: &[FieldSpec], wanted: &[String]) -> R
     Ok(if wanted.is_empty() { offered.into() } else { fields })
 }
 
-fn field_number(path: &Path, offered: &[FieldSpec], name: &str) -> Result<usize, StoreError> {
+pub(super) fn field_number(path: &Path, offered: &[FieldSpec], name: &str) -> Result<usize, StoreError> {
     offered.iter().position(|field| field.name == name).ok_or_else(|| {
         let names: Vec<_> = offered.iter().map(|field| &field.name).collect();
         StoreError::input(path, format!("it has no field {name:?}. Its fields are {names:?}."))

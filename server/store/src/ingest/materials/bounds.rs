@@ -5,10 +5,11 @@ use std::path::Path;
 use glam::{IVec3, UVec3};
 use isostream_hierarchy::{CHUNK_CELLS, Diamond};
 
+use super::Step;
 use super::measure::DEPTHS;
-use super::{Step, by_rows};
 use crate::codec::seal;
 use crate::file::FileWriter;
+use crate::ingest::rows::by_rows;
 use crate::ingest::volume::{Buffer, Workspace};
 use crate::materials::{Bound, MaterialSet, Summary, Vertex};
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, count, flat, positions};

@@ -17,6 +17,8 @@ use rayon::prelude::*;
 pub use marking::MaterialOptions;
 pub(super) use marking::marking;
 
+use super::plan;
+use super::rows::by_rows;
 use super::volume::Workspace;
 use crate::codec::seal;
 use crate::file::FileWriter;
@@ -40,13 +42,7 @@ pub(super) struct Step<'a> {
 
 impl Step<'_> {
     fn number(&self, name: &str) -> Result<usize, StoreError> {
-        self.fields.iter().position(|field| field.name == name).ok_or_else(|| {
-            let names: Vec<_> = self.fields.iter().map(|field| &field.name).collect();
-            StoreError::input(
-                self.path,
-                format!("it has no field {name:?} for the materials. Its fields are {names:?}."),
-            )
-        })
+        plan::field_number(self.path, self.fields, name)
     }
 }
 
@@ -108,19 +104,4 @@ pub(super) fn write(
     })?;
     let present = shares.ids().into_iter().zip(&census.samples[1..]).map(|(id, &samples)| Present { id, samples });
     Ok(MaterialRecord { vertices: record, summaries: table.write(workspace.folder)?, present: present.collect() })
-}
-
-/// Runs `work` on each position in `size`, a row at a time on all cores, and gives the results to `take` in order.
-fn by_rows<T: Send>(
-    size: UVec3,
-    work: impl Fn(UVec3) -> Result<T, StoreError> + Sync,
-    report: &dyn Fn(f64),
-    mut take: impl FnMut(UVec3, T) -> Result<(), StoreError>,
-) -> Result<(), StoreError> {
-    for (number, row) in positions(size.with_x(1)).enumerate() {
-        let results = (0..size.x).into_par_iter().with_max_len(1).map(|x| work(row.with_x(x)));
-        (0..).zip(results.collect::<Result<Vec<_>, _>>()?).try_for_each(|(x, result)| take(row.with_x(x), result))?;
-        report((number + 1) as f64 / f64::from(size.y * size.z));
-    }
-    Ok(())
 }

@@ -5,8 +5,9 @@ use std::path::Path;
 
 use glam::UVec3;
 
+use super::Step;
 use super::distances::{Block, HALO, SIDE};
-use super::{Step, by_rows};
+use crate::ingest::rows::by_rows;
 use crate::materials::{Marking, VOID};
 use crate::pyramid::{BRICK_CELLS, SAMPLES, flat, positions};
 use crate::{BrickId, Key, Reader, StoreError, Volume, grouped, limits, with_key};
@@ -135,10 +136,7 @@ impl<'a> Shares<'a> {
                 (volumes[0], block, sums)
             }
         };
-        let (pyramid, mut census) = (volume.pyramid(), Census::default());
-        // The last brick along an axis also owns its far face.
-        let left = pyramid.dims() - at * BRICK_CELLS as u32;
-        let owned = UVec3::select((at + 1).cmpeq(pyramid.bricks(0)), left, UVec3::splat(BRICK_CELLS as u32));
+        let (owned, mut census) = (volume.pyramid().owned(at), Census::default());
         for first in positions(owned.with_x(1)).map(|row| flat(row + HALO as u32, UVec3::splat(SIDE as u32))) {
             let row = first..first + owned.x as usize;
             block.materials[row.clone()]

@@ -8,12 +8,12 @@ use std::path::Path;
 
 use glam::{IVec3, UVec3};
 use isostream_protocol::Pruning;
-use rayon::prelude::*;
 
 use super::shelf::Shelf;
 use crate::codec::planes;
 use crate::codec::supercubes::{Kept, Link, Scale, halfway};
-use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, SAMPLES, even_samples, flat, positions};
+use crate::ingest::rows::by_rows;
+use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, SAMPLES, count, even_samples, flat, positions};
 use crate::steps::PartialSize;
 use crate::{BrickId, Key, Reader, StoreError, Volume, with_key};
 
@@ -44,23 +44,21 @@ impl Choice {
         let mut size = PartialSize::default();
         for level in 0..=pyramid.top() {
             let bricks = pyramid.bricks(level);
-            for row in positions(bricks.with_x(1)) {
-                let choose = |x: u32| {
-                    let brick = BrickId { level, at: row.with_x(x) };
-                    let kept = with_key!(volume.sample_type(), K => judge.brick::<K>(brick))?;
-                    flags.put(brick, &kept.encode())?;
-                    // A far face belongs to the next brick, if there is one.
-                    Ok(kept.count(UVec3::from((brick.at + 1).cmpeq(bricks)) + BRICK_CELLS as u32))
-                };
-                for [diamonds, supercubes] in
-                    (0..bricks.x).into_par_iter().map(choose).collect::<Result<Vec<_>, _>>()?
-                {
-                    size = size + PartialSize { diamonds, supercubes };
-                }
+            let choose = |at: UVec3| {
+                let kept = with_key!(volume.sample_type(), K => judge.brick::<K>(BrickId { level, at }))?;
+                flags.put(BrickId { level, at }, &kept.encode())?;
+                // A far face belongs to the next brick, if there is one.
+                Ok(kept.count(UVec3::from((at + 1).cmpeq(bricks)) + BRICK_CELLS as u32))
+            };
+            let [below, all] = [level, pyramid.top() + 1].map(|level| pyramid.bricks_below(level) as f64);
+            let report = |share: f64| {
                 volume.release_pages();
-                let done = pyramid.brick_number(BrickId { level, at: row });
-                report(done as f64 / pyramid.bricks_below(pyramid.top() + 1) as f64);
-            }
+                report((below + share * count(bricks) as f64) / all);
+            };
+            by_rows(bricks, choose, &report, |_, [diamonds, supercubes]| {
+                size = size + PartialSize { diamonds, supercubes };
+                Ok(())
+            })?;
         }
         Ok(Self { top: pyramid.top(), flags, size })
     }
