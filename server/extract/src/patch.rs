@@ -4,7 +4,6 @@ use glam::{DVec3, IVec3, U64Vec3, Vec3};
 use isostream_protocol::chunk::{LANES, Normal, Positions, Vertex, padded};
 use isostream_protocol::limits;
 use isostream_protocol::patch::{PatchParts, PatchWriter, placed};
-use isostream_store::StoreError;
 use rustc_hash::FxHashMap;
 
 use crate::occlusion::Shape;
@@ -198,28 +197,23 @@ impl<'a> PatchOutbox<'a> {
         if self.outbox.sink.is_cancelled() { Err(Stop::Cancelled) } else { Ok(()) }
     }
 
-    /// Makes sure that the client will hold `patch`, which has been `rounded`.
-    pub fn offer(
-        &mut self,
-        key: ChunkKey,
-        patch: &Patch,
-        rounded: &Rounded,
-        values: impl FnOnce() -> Result<Option<Vec<f32>>, StoreError>,
-    ) -> Result<(), StoreError> {
-        if self.outbox.sink.claim(key) {
-            let (values, Rounded { steps, triangles, level, .. }) = (values()?, rounded);
-            let parts = PatchParts {
-                positions: steps,
-                normals: &patch.normals,
-                values: values.as_deref(),
-                triangles,
-                level: patch.level + level,
-            };
-            if !self.outbox.writer.has_room_for(&parts) {
-                self.outbox.flush();
-            }
-            self.outbox.push(key, |writer| writer.push(parts));
+    /// Whether the client lacks the patch `key`, which must then be pushed.
+    pub fn claim(&self, key: ChunkKey) -> bool {
+        self.outbox.sink.claim(key)
+    }
+
+    /// Adds `patch`, which has been `rounded`, with any `values` at its vertices.
+    pub fn push(&mut self, key: ChunkKey, patch: &Patch, rounded: &Rounded, values: Option<Vec<f32>>) {
+        let parts = PatchParts {
+            positions: &rounded.steps,
+            normals: &patch.normals,
+            values: values.as_deref(),
+            triangles: &rounded.triangles,
+            level: patch.level + rounded.level,
+        };
+        if !self.outbox.writer.has_room_for(&parts) {
+            self.outbox.flush();
         }
-        Ok(())
+        self.outbox.push(key, |writer| writer.push(parts));
     }
 }

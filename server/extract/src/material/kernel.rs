@@ -1,16 +1,16 @@
 //! The interfaces in one tetrahedron's lattice, as a patch for each pair of sides.
 
 use std::borrow::Cow;
-use std::sync::LazyLock;
 
 use glam::{IVec3, Mat3, Vec3};
 use isostream_hierarchy::{Depth, Tetrahedron};
-use isostream_protocol::chunk::{Frame, MAX_CELLS, MAX_POINTS, Normal};
+use isostream_protocol::chunk::{Frame, Normal};
 use isostream_store::StoreError;
 use isostream_store::materials::{Materials, VertexReader};
 use rustc_hash::FxHashMap;
 
-use super::cells::{Cell, Corner, Node, OUTSIDE, SHAPES, Shape, UNIT};
+use super::cells::{Cell, Corner, Node, OUTSIDE, Shape, UNIT};
+use super::points::Points;
 use crate::contour::Detail;
 use crate::patch::Patch;
 
@@ -23,35 +23,14 @@ pub(crate) struct Interface {
 }
 
 impl Interface {
-    /// Its patch as a part of the surface of `material`, if it is one.
-    pub fn facing_out_of(&self, material: u8) -> Option<Cow<'_, Patch>> {
-        let side = self.sides.iter().position(|&side| side == i16::from(material))?;
-        Some(if side == 0 { Cow::Borrowed(&self.patch) } else { Cow::Owned(self.patch.reversed()) })
+    /// Its patch as a part of the surface of `material`, which is one of its sides.
+    pub fn facing_out_of(&self, material: u8) -> Cow<'_, Patch> {
+        if self.sides[0] == i16::from(material) {
+            Cow::Borrowed(&self.patch)
+        } else {
+            Cow::Owned(self.patch.reversed())
+        }
     }
-}
-
-/// The points `a ≥ b ≥ c` and the cells of the largest lattice. Those of a smaller one come first.
-struct Layout {
-    points: Vec<IVec3>,
-    /// Each one's corners and shape. A corner outside the tetrahedron is clamped to it.
-    cells: Vec<([u16; 8], u8)>,
-}
-
-static LAYOUT: LazyLock<Layout> = LazyLock::new(|| {
-    let up_to = |end: i32| (0..end).flat_map(|a| (0..=a).flat_map(move |b| (0..=b).map(move |c| IVec3::new(a, b, c))));
-    let cell = |IVec3 { x: a, y: b, z: c }: IVec3| {
-        let corners = [0, 1, 2, 3, 4, 5, 6, 7].map(|corner| {
-            let (a, b) = (a + (corner & 1), (b + (corner >> 1 & 1)).min(a + (corner & 1)));
-            (below(a as usize) as i32 + b * (b + 1) / 2 + (c + (corner >> 2)).min(b)) as u16
-        });
-        (corners, u8::from(a == b) | u8::from(b == c) << 1)
-    };
-    Layout { points: up_to(MAX_CELLS as i32 + 1).collect(), cells: up_to(MAX_CELLS as i32).map(cell).collect() }
-});
-
-/// How many points have an `a` below `end`.
-fn below(end: usize) -> usize {
-    end * (end + 1) * (end + 2) / 6
 }
 
 /// A vertex before it has its normal.
@@ -73,14 +52,8 @@ struct Draft {
 /// One thread's buffers.
 #[derive(Default)]
 pub(super) struct Kernel {
-    points: Vec<Corner>,
-    drafts: Vec<Draft>,
-    /// The vertex on each edge, by its first point and its direction.
-    on_edges: Vec<u16>,
-    /// Those of the cells at a junction or at the box: by position, and by draft and side of the box.
-    others: FxHashMap<(IVec3, u32), u16>,
-    /// For each point, the sides that it was last needed for, and its gradient there.
-    gradients: Vec<([i16; 2], Vec3)>,
+    points: Points,
+    drafts: Drafts,
 }
 
 impl Kernel {
@@ -93,100 +66,104 @@ impl Kernel {
         detail: Detail,
     ) -> Result<Vec<Interface>, StoreError> {
         let (frame, last) = (Frame::new(tetrahedron.corners(), detail.cells()), materials.grid().last().as_ivec3());
-        let (level, [along_a, along_b, along_c]) =
-            (Depth::of_lattice(tetrahedron, frame.cells.into()).level(), frame.steps);
-        self.points.clear();
-        for point in &LAYOUT.points[..frame.points()] {
-            let at = frame.origin + along_a * point.x + along_b * point.y + along_c * point.z;
-            self.points.push(if at.cmple(last).all() {
-                let vertex = reader.vertex(level, at)?;
-                Corner { at, side: vertex.material().into(), distance: vertex.distance(at) }
-            } else {
-                Corner { at, side: OUTSIDE, distance: 0.0 }
-            });
-        }
-        self.march(&frame, last, materials.pyramid().root().edge());
-        if self.drafts.is_empty() {
-            return Ok(Vec::new());
-        }
-        self.gradients.clear();
-        self.gradients.resize(frame.points(), Default::default());
-        let (to_world, drafts) = (materials.grid().normal_matrix().as_mat3(), std::mem::take(&mut self.drafts));
-        drafts.into_iter().map(|draft| self.finish(draft, reader, (level, frame.level()), to_world)).collect()
+        let level = Depth::of_lattice(tetrahedron, frame.cells.into()).level();
+        self.points.read(reader, &frame, level, last)?;
+        self.drafts.march(&self.points, &frame, [last, IVec3::splat(materials.pyramid().root().edge())]);
+        let to_world = materials.grid().normal_matrix().as_mat3();
+        let finish = |draft: &Draft| draft.finish(&mut self.points, reader, (level, frame.level()), to_world);
+        self.drafts.all[..self.drafts.used].iter().map(finish).collect()
     }
+}
 
-    fn march(&mut self, frame: &Frame, last: IVec3, root_edge: i32) {
-        let ((low, high), is_mirrored) = (frame.bounds(), frame.is_mirrored());
-        let (touches_root, mut sides) = (low.min_element() == 0 || high.max_element() == root_edge, [0; MAX_POINTS]);
-        sides.iter_mut().zip(&self.points).for_each(|(side, point)| *side = point.side);
-        if sides[1..frame.points()] == sides[..frame.points() - 1] && !(touches_root && sides[0] > 0) {
-            return;
-        }
+/// The interfaces of one lattice while its cells are cut.
+#[derive(Default)]
+struct Drafts {
+    /// Those past the `used` ones only keep their memory.
+    all: Vec<Draft>,
+    used: usize,
+    is_mirrored: bool,
+    /// The vertex on each edge, by its first point and its direction.
+    on_edges: Vec<u16>,
+    /// Those of the cells at a junction or at the box: by position, and by draft and side of the box.
+    others: FxHashMap<(IVec3, u32), u16>,
+}
+
+impl Drafts {
+    /// `ends` are the far corners of the box and of the root.
+    fn march(&mut self, points: &Points, frame: &Frame, ends: [IVec3; 2]) {
+        let (low, high) = frame.bounds();
+        let touches_root = low.min_element() == 0 || high.cmpeq(ends[1]).any();
+        (self.used, self.is_mirrored) = (0, frame.is_mirrored());
         self.others.clear();
         self.on_edges.clear();
         self.on_edges.resize(8 * frame.points(), u16::MAX);
-        for (places, shape) in &LAYOUT.cells[..below(frame.cells.into())] {
-            let own: [i16; 8] = std::array::from_fn(|corner| sides[usize::from(places[corner])]);
+        points.for_cells(touches_root, |shape, places| {
+            let own: [i16; 8] = std::array::from_fn(|corner| points.side(places[corner]));
             let pair @ [high, low] = own.iter().fold([own[0]; 2], |[high, low], &side| [high.max(side), low.min(side)]);
-            if high <= 0 || high == low && !touches_root {
-                continue;
+            if high <= 0 {
+                return;
             }
-            let shape = &SHAPES[usize::from(*shape)];
-            let is_plain = low != OUTSIDE && own.iter().all(|&side| side == high || side == low);
+            let [case, rest] =
+                pair.map(|side| (0..8).fold(0, |bits, corner| bits | usize::from(own[corner] == side) << corner));
+            let is_plain = low != OUTSIDE && case | rest == 255;
             if is_plain && high != low {
-                let case = (0..8).fold(0, |bits, corner| bits | usize::from(own[corner] == high) << corner);
-                self.add_plain(pair, (shape, case), places, is_mirrored);
+                self.add_plain(points, pair, (shape, case), places);
             }
             if !is_plain || touches_root {
-                self.add_others((shape, places), [last, IVec3::splat(root_edge)], is_plain, is_mirrored);
+                self.add_others(points, (shape, places), ends, is_plain);
             }
-        }
+        });
     }
 
+    #[inline]
     fn draft(&mut self, sides: [i16; 2]) -> usize {
-        self.drafts.iter().position(|draft| draft.sides == sides).unwrap_or_else(|| {
-            self.drafts.push(Draft { sides, ..Draft::default() });
-            self.drafts.len() - 1
+        self.all[..self.used].iter().position(|draft| draft.sides == sides).unwrap_or_else(|| {
+            self.used += 1;
+            self.all.resize_with(self.all.len().max(self.used), Draft::default);
+            let draft = &mut self.all[self.used - 1];
+            draft.sides = sides;
+            draft.vertices.clear();
+            draft.triangles.clear();
+            self.used - 1
         })
     }
 
     /// The triangles of a cell within the box that has two sides, as most have.
-    fn add_plain(&mut self, sides: [i16; 2], (shape, case): (&Shape, usize), places: &[u16; 8], is_mirrored: bool) {
+    fn add_plain(&mut self, points: &Points, sides: [i16; 2], (shape, case): (&Shape, usize), places: &[u16; 8]) {
         let number = self.draft(sides);
-        let Draft { vertices, triangles, .. } = &mut self.drafts[number];
-        for edges in &shape.cases[case] {
-            let mut triangle = [0; 3];
-            for (vertex, &(one, other)) in triangle.iter_mut().zip(edges) {
-                let (start, end) = (places[usize::from(one)], places[usize::from(other)]);
-                let known = &mut self.on_edges[8 * usize::from(start) + usize::from(one ^ other)];
-                if *known == u16::MAX {
-                    let ends = if case >> one & 1 != 0 { [start, end] } else { [end, start] };
-                    let (at, share) =
-                        self.points[usize::from(ends[0])].crossing(&self.points[usize::from(ends[1])], IVec3::MAX);
-                    *known = vertices.len() as u16;
-                    vertices.push((at, Slope::Along(ends, share)));
-                }
-                *vertex = *known;
+        let Draft { vertices, triangles, .. } = &mut self.all[number];
+        let mut vertex = |(one, other): (u8, u8)| {
+            let (start, end) = (places[usize::from(one)], places[usize::from(other)]);
+            let known = &mut self.on_edges[8 * usize::from(start) + usize::from(one ^ other)];
+            if *known == u16::MAX {
+                let ends = if case >> one & 1 != 0 { [start, end] } else { [end, start] };
+                let (at, share) = points.corner(ends[0]).crossing(&points.corner(ends[1]), IVec3::MAX);
+                *known = vertices.len() as u16;
+                vertices.push((at, Slope::Along(ends, share)));
             }
-            triangles.push(if is_mirrored { [triangle[0], triangle[2], triangle[1]] } else { triangle });
+            *known
+        };
+        for &[p, q, r] in &shape.cases[case] {
+            let (p, q, r) = (vertex(p), vertex(q), vertex(r));
+            triangles.push(if self.is_mirrored { [p, r, q] } else { [p, q, r] });
         }
     }
 
     /// The triangles of a cell that is not plain, and the caps on any cell's faces on the root.
     fn add_others(
         &mut self,
+        points: &Points,
         (shape, places): (&Shape, &[u16; 8]),
         [last, root]: [IVec3; 2],
         is_plain: bool,
-        is_mirrored: bool,
     ) {
-        let corners: [Corner; 8] = std::array::from_fn(|corner| self.points[usize::from(places[corner])]);
+        let corners: [Corner; 8] = std::array::from_fn(|corner| points.corner(places[corner]));
         let on_root: [u32; 8] = std::array::from_fn(|corner| {
             corners[corner].at.cmpeq(IVec3::ZERO).bitmask() | corners[corner].at.cmpeq(root).bitmask() << 3
         });
         let cell = Cell { corners, last };
         let mut emit =
-            |sides, [p, q, r]: [Node; 3]| self.add(sides, if is_mirrored { [p, r, q] } else { [p, q, r] }, places);
+            |sides, [p, q, r]: [Node; 3]| self.add(sides, if self.is_mirrored { [p, r, q] } else { [p, q, r] }, places);
         if !is_plain {
             cell.interfaces(shape, &mut emit);
         }
@@ -209,7 +186,7 @@ impl Kernel {
             (Vec3::AXES[axis] * across[axis].signum(), 2 * axis as u32 + u32::from(across[axis] < 0.0))
         });
         let number = self.draft(sides);
-        let Draft { vertices, triangles, .. } = &mut self.drafts[number];
+        let Draft { vertices, triangles, .. } = &mut self.all[number];
         triangles.push(nodes.map(|Node { at, edge, share }| {
             *self.others.entry((at, (number as u32) << 3 | flat.map_or(0, |flat| flat.1))).or_insert_with(|| {
                 let along = Slope::Along(edge.map(|corner| places[usize::from(corner)]), share);
@@ -218,23 +195,24 @@ impl Kernel {
             })
         }));
     }
+}
 
+impl Draft {
     fn finish(
-        &mut self,
-        Draft { sides, vertices, mut triangles }: Draft,
+        &self,
+        points: &mut Points,
         reader: &mut VertexReader,
         (level, cell_level): (u32, u8),
         to_world: Mat3,
     ) -> Result<Interface, StoreError> {
+        let &Self { sides, ref vertices, ref triangles } = self;
         let (mut normals, faint) = (Vec::with_capacity(vertices.len()), 0.05 * 4f32.powi(level as i32));
-        for &(_, slope) in &vertices {
+        for &(_, slope) in vertices {
             let outwards = match slope {
                 Slope::Flat(outwards) => outwards,
                 Slope::Along([from, to], share) => {
-                    let rise = self
-                        .gradient(reader, level, from, sides)?
-                        .lerp(self.gradient(reader, level, to, sides)?, share);
-                    let along = (self.points[usize::from(to)].at - self.points[usize::from(from)].at).as_vec3();
+                    let rise = points.gradient(reader, from, sides)?.lerp(points.gradient(reader, to, sides)?, share);
+                    let along = (points.position(to) - points.position(from)).as_vec3();
                     // Around a part that is thinner than the differences, they cancel or point the wrong way.
                     let (square, against) = (rise.length_squared(), rise.dot(along).max(0.0));
                     let is_clear = square > faint && against * against < 0.25 * square * along.length_squared();
@@ -244,36 +222,12 @@ impl Kernel {
             normals.push(Normal::along(to_world * outwards));
         }
         let positions = vertices.iter().map(|vertex| vertex.0.as_vec3() / UNIT as f32).collect();
-        triangles.shrink_to_fit();
         // A side of the box is exact, however large its cells.
-        let patch =
-            Patch::new(positions, normals, triangles).at_level(if sides[1] == OUTSIDE { 0 } else { cell_level });
+        let patch = Patch::new(positions, normals, triangles.clone()).at_level(if sides[1] == OUTSIDE {
+            0
+        } else {
+            cell_level
+        });
         Ok(Interface { sides, patch })
-    }
-
-    /// The central differences of the first side's signed distance less the second's, at the point `place`.
-    #[inline]
-    fn gradient(
-        &mut self,
-        reader: &mut VertexReader,
-        level: u32,
-        place: u16,
-        sides: [i16; 2],
-    ) -> Result<Vec3, StoreError> {
-        let (known, step) = (&mut self.gradients[usize::from(place)], 1 << level);
-        if known.0 != sides {
-            let (at, mut gradient) = (self.points[usize::from(place)].at, [0.0; 3]);
-            for (axis, difference) in gradient.iter_mut().enumerate() {
-                let (ahead, scale) = (IVec3::AXES[axis] * step, if at[axis] == 0 { 2.0 } else { 1.0 });
-                for (at, scale) in [(at + ahead, scale), ((at - ahead).max(IVec3::ZERO), -scale)] {
-                    let vertex = reader.vertex(level, at)?;
-                    let side = i16::from(vertex.material());
-                    let sign = f32::from(i8::from(side == sides[0]) - i8::from(side == sides[1]));
-                    *difference += scale * sign * vertex.distance(at).min(2.0 * step as f32);
-                }
-            }
-            *known = (sides, gradient.into());
-        }
-        Ok(known.1)
     }
 }

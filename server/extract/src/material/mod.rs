@@ -5,6 +5,7 @@
 
 mod cells;
 mod kernel;
+mod points;
 mod view;
 
 use std::sync::Arc;
@@ -18,7 +19,7 @@ use isostream_store::materials::{Bound, MaterialReader, MaterialSet, Materials};
 use crate::contour::Detail;
 use crate::walk::Cursor;
 use crate::whole::{coarsest_front, leaves, welded};
-use kernel::Kernel;
+use kernel::{Interface, Kernel};
 pub use view::MaterialLayer;
 
 /// A part that a lattice loses is thinner than its cells' diagonal, and counts as an error of this many cells.
@@ -76,8 +77,10 @@ pub fn material_mesh(materials: &Arc<Materials>, id: i64, distance: Option<f64>)
     let front = distance.map(|distance| coarsest_front(grid, cursor, distance)).transpose()?;
     let contour = |(cursor, kernel): &mut (MaterialCursor, Kernel), leaf: &Tetrahedron| {
         let interfaces = kernel.run(materials, &mut cursor.reader.vertices, leaf, Detail::Triangles)?;
-        let own = interfaces.iter().filter_map(|interface| interface.facing_out_of(number?));
-        Ok(own.map(|patch| patch.piece()).collect::<Vec<(Vec<Vertex>, _)>>())
+        let piece = |interface: &Interface| {
+            number.filter(|&own| interface.sides.contains(&own.into())).map(|own| interface.facing_out_of(own).piece())
+        };
+        Ok(interfaces.iter().filter_map(piece).collect::<Vec<(Vec<Vertex>, _)>>())
     };
     let start = || (cursor(), Kernel::default());
     let pieces = leaves(grid, front.as_ref(), start, |worker| &mut worker.0, contour)?;

@@ -54,6 +54,11 @@ impl MaterialLayer {
         shown.into_iter().flatten().min_by_key(rank).filter(|_| !is_inner)
     }
 
+    /// The interfaces of `chunk` that it draws, each with its owner.
+    fn drawn<'a>(&self, chunk: &'a MaterialChunk) -> impl Iterator<Item = (u8, &'a Interface)> {
+        chunk.interfaces.iter().filter_map(|interface| Some((self.owner(interface.sides)?, interface)))
+    }
+
     fn material_cursor(&self) -> MaterialCursor<'_> {
         let colour_by = self.colour_by.as_ref().map(|field| field.0);
         MaterialCursor { joined: self.joined, colour_by, ..MaterialCursor::new(&self.materials, self.shown) }
@@ -82,18 +87,42 @@ impl Body for MaterialLayer {
     }
 
     fn pen<'a>(&'a self, sink: &'a dyn Sink, Rounding { lattice, .. }: Rounding) -> impl Pen<Keys = Self::Keys> {
-        let (kernel, rounded, outboxes) = Default::default();
+        let (kernel, rounded, reversed, outboxes) = Default::default();
         let sampler = self.colour_by.as_ref().map(|(_, volume)| FieldSampler::new(volume));
-        MaterialPen { layer: self, cursor: self.material_cursor(), kernel, sampler, rounded, sink, lattice, outboxes }
+        let cursor = self.material_cursor();
+        MaterialPen { layer: self, cursor, kernel, sampler, rounded, reversed, sink, lattice, outboxes }
     }
 }
 
 /// It does not depend on which materials are shown, so all views share it.
-struct MaterialChunk(Vec<Interface>);
+struct MaterialChunk {
+    id: u64,
+    interfaces: Vec<Interface>,
+}
 
 impl Weigh for MaterialChunk {
     fn bytes(&self) -> usize {
-        self.0.iter().map(|interface| size_of::<Interface>() + interface.patch.bytes()).sum()
+        self.interfaces.iter().map(|interface| size_of::<Interface>() + interface.patch.bytes()).sum()
+    }
+}
+
+/// The drawn patches of the last chunk, which serve both its test and its offer.
+#[derive(Default)]
+struct RoundedChunk {
+    id: Option<u64>,
+    patches: Vec<Rounded>,
+}
+
+impl RoundedChunk {
+    fn of(&mut self, layer: &MaterialLayer, chunk: &MaterialChunk, lattice: Lattice) -> &mut [Rounded] {
+        let count = layer.drawn(chunk).count();
+        if self.id.replace(chunk.id) != Some(chunk.id) {
+            self.patches.resize_with(self.patches.len().max(count), Rounded::default);
+            for ((_, interface), rounded) in layer.drawn(chunk).zip(&mut self.patches) {
+                rounded.of(&interface.patch, lattice);
+            }
+        }
+        &mut self.patches[..count]
     }
 }
 
@@ -102,7 +131,9 @@ struct MaterialPen<'a> {
     cursor: MaterialCursor<'a>,
     kernel: Kernel,
     sampler: Option<FieldSampler<'a>>,
-    rounded: Vec<Rounded>,
+    rounded: RoundedChunk,
+    /// For a patch that its second side draws.
+    reversed: Rounded,
     sink: &'a dyn Sink,
     lattice: Lattice,
     /// By material, as a batch is drawn in one colour.
@@ -118,7 +149,8 @@ impl Pen for MaterialPen<'_> {
     }
 
     fn contour(&mut self, leaf: &Tetrahedron, detail: Detail) -> Result<MaterialChunk, StoreError> {
-        self.kernel.run(&self.layer.materials, &mut self.cursor.reader.vertices, leaf, detail).map(MaterialChunk)
+        let interfaces = self.kernel.run(&self.layer.materials, &mut self.cursor.reader.vertices, leaf, detail)?;
+        Ok(MaterialChunk { id: detail.id(leaf), interfaces })
     }
 
     fn chunk(&mut self, leaf: &Tetrahedron, detail: Detail) -> Result<Arc<MaterialChunk>, StoreError> {
@@ -127,16 +159,11 @@ impl Pen for MaterialPen<'_> {
     }
 
     fn is_hidden(&mut self, chunk: &MaterialChunk, detail: Detail, mask: &mut Occlusion, occludes: bool) -> bool {
-        let drawn =
-            || chunk.0.iter().filter_map(|interface| Some((self.layer.owner(interface.sides)?, &interface.patch)));
-        self.rounded.resize_with(self.rounded.len().max(chunk.0.len()), Rounded::default);
-        let mut is_hidden = detail == Detail::Backdrop || drawn().next().is_some();
-        for ((_, patch), rounded) in drawn().zip(&mut self.rounded) {
-            let rounded = rounded.of(patch, self.lattice);
-            is_hidden = is_hidden && mask.hides(rounded.shape());
-        }
+        let patches = self.rounded.of(self.layer, chunk, self.lattice);
+        let is_hidden = (detail == Detail::Backdrop || !patches.is_empty())
+            && patches.iter_mut().all(|rounded| mask.hides(rounded.shape()));
         // The patches of one chunk have no order, so none is added before all are tested.
-        for ((owner, _), rounded) in drawn().zip(&mut self.rounded).filter(|_| occludes && !is_hidden) {
+        for ((owner, _), rounded) in self.layer.drawn(chunk).zip(patches).filter(|_| occludes && !is_hidden) {
             if self.layer.opaque.contains(owner) {
                 mask.add_alone(rounded.shape());
             }
@@ -153,32 +180,28 @@ impl Pen for MaterialPen<'_> {
         let (layer, depth) = (self.layer, Depth::of_lattice(leaf, detail.cells().into()));
         let data = layer.materials.id() ^ layer.colour_by.as_ref().map_or(0, |(_, volume)| volume.id().rotate_left(17));
         let (last, mut keys, mut primitives) = (layer.materials.grid().last().as_dvec3(), Vec::new(), 0);
-        self.rounded.resize_with(self.rounded.len().max(1), Rounded::default);
-        for interface in &chunk.0 {
-            let Some(owner) = layer.owner(interface.sides) else { continue };
-            let Some(patch) = interface.facing_out_of(owner) else { continue };
-            let rounded = self.rounded[0].of(&patch, self.lattice);
-            if rounded.triangles().is_empty() {
-                continue;
-            }
+        let patches = layer.drawn(chunk).zip(self.rounded.of(layer, chunk, self.lattice));
+        for ((owner, interface), rounded) in patches.filter(|(_, rounded)| !rounded.triangles().is_empty()) {
             let other = (interface.sides[0] + interface.sides[1] - i16::from(owner)) as u16;
             let key =
                 self.lattice.key([data, (detail as u64) << 32 | u64::from(owner) << 16 | u64::from(other)], leaf.id());
-            let values = || {
-                let sample = |sampler: &mut FieldSampler| {
-                    let points = patch.positions().iter().map(|position| position.as_dvec3().clamp(DVec3::ZERO, last));
-                    let vertices = &mut self.cursor.reader.vertices;
-                    let value = |point| {
-                        vertices.simplex(depth, point).and_then(|simplex| sampler.value(vertices, &simplex, owner))
-                    };
-                    points.map(value).collect()
-                };
-                self.sampler.as_mut().map(sample).transpose()
-            };
-            let outbox = self.outboxes.entry(owner).or_insert_with(|| PatchOutbox::new(self.lattice, self.sink));
-            outbox.offer(key, &patch, rounded, values)?;
             keys.push((Role::Material(owner), key));
             primitives += rounded.triangles().len() as u32;
+            let outbox = self.outboxes.entry(owner).or_insert_with(|| PatchOutbox::new(self.lattice, self.sink));
+            if !outbox.claim(key) {
+                continue;
+            }
+            let patch = interface.facing_out_of(owner);
+            let sample = |sampler: &mut FieldSampler| {
+                let points = patch.positions().iter().map(|position| position.as_dvec3().clamp(DVec3::ZERO, last));
+                let vertices = &mut self.cursor.reader.vertices;
+                let value =
+                    |point| vertices.simplex(depth, point).and_then(|simplex| sampler.value(vertices, &simplex, owner));
+                points.map(value).collect()
+            };
+            let rounded =
+                if interface.sides[0] == i16::from(owner) { rounded } else { self.reversed.of(&patch, self.lattice) };
+            outbox.push(key, &patch, rounded, self.sampler.as_mut().map(sample).transpose()?);
         }
         Ok((keys, primitives))
     }

@@ -6,7 +6,7 @@ use glam::{DVec3, IVec3, UVec3};
 use isostream_hierarchy::{CHUNK_CELLS, Depth, Diamond, Tetrahedron};
 
 use super::{Bound, MaterialSet, Materials, Summary, Vertex, Vertices};
-use crate::pyramid::flat;
+use crate::pyramid::{PLANE, flat};
 use crate::volume::{Node, Recent, cubes_of};
 use crate::{BRICK_CELLS, BRICK_SIDE, Keys, StoreError};
 
@@ -51,13 +51,52 @@ impl<'a> VertexReader<'a> {
     /// The vertex at `at`, which must be one of `level`. Past the bricks, the last one repeats.
     #[inline(always)]
     pub fn vertex(&mut self, level: u32, at: IVec3) -> Result<Vertex, StoreError> {
-        if let Some((keys, own_level, origin)) = &self.window {
-            let within = ((at - origin) >> level).as_uvec3();
-            if (*own_level == level) & (within.max_element() <= BRICK_CELLS as u32) {
-                return Ok(Vertex(keys.get()[flat(within, UVec3::splat(BRICK_SIDE as u32))]));
-            }
+        match self.in_window(level, at, at) {
+            Some((keys, place)) => Ok(Vertex(keys[place])),
+            None => self.move_to(level, at),
         }
-        self.move_to(level, at)
+    }
+
+    /// Gives `take` the number and the vertex of `count` points of `level`, from `start` on and a `step` apart.
+    #[inline]
+    pub fn row(
+        &mut self,
+        level: u32,
+        [start, step]: [IVec3; 2],
+        count: usize,
+        mut take: impl FnMut(usize, Vertex),
+    ) -> Result<(), StoreError> {
+        if let Some((keys, first)) = self.in_window(level, start, start + step * (count as i32 - 1)) {
+            let stride = (step >> level).dot(IVec3::new(1, BRICK_SIDE as i32, PLANE as i32)) as isize;
+            (0..count)
+                .for_each(|number| take(number, Vertex(keys[first.wrapping_add_signed(number as isize * stride)])));
+            return Ok(());
+        }
+        (0..count).try_for_each(|number| self.vertex(level, start + step * number as i32).map(|own| take(number, own)))
+    }
+
+    /// The vertices of `level` before and after the one at `at`, along each axis. Before the first is the first.
+    #[inline]
+    pub fn neighbours(&mut self, level: u32, at: IVec3) -> Result<[[Vertex; 2]; 3], StoreError> {
+        let (step, mut neighbours) = (1 << level, [[Vertex::default(); 2]; 3]);
+        if let Some((keys, corner)) = self.in_window(level, at - step, at + step) {
+            let place = corner + 1 + BRICK_SIDE + PLANE;
+            let pair = |stride: usize| [Vertex(keys[place - stride]), Vertex(keys[place + stride])];
+            return Ok([pair(1), pair(BRICK_SIDE), pair(PLANE)]);
+        }
+        for (pair, axis) in neighbours.iter_mut().zip(IVec3::AXES) {
+            *pair = [self.vertex(level, (at - axis * step).max(IVec3::ZERO))?, self.vertex(level, at + axis * step)?];
+        }
+        Ok(neighbours)
+    }
+
+    /// The last brick's vertices and the place of `one` among them, if it is of `level` and also has `other`.
+    #[inline(always)]
+    fn in_window(&self, level: u32, one: IVec3, other: IVec3) -> Option<(&[u16], usize)> {
+        let (keys, own_level, origin) = self.window.as_ref()?;
+        let (one, other) = (((one - origin) >> level).as_uvec3(), ((other - origin) >> level).as_uvec3());
+        ((*own_level == level) & (one.max(other).max_element() <= BRICK_CELLS as u32))
+            .then(|| (keys.get(), flat(one, UVec3::splat(BRICK_SIDE as u32))))
     }
 
     #[cold]

@@ -20,6 +20,13 @@ const FAR: u8 = 255;
 const MIXED: u8 = 64;
 const CODES_PER_OCTAVE: f32 = 20.0;
 
+static DISTANCES: LazyLock<[f32; 256]> = LazyLock::new(|| {
+    std::array::from_fn(|code| match code as u8 {
+        FAR => f32::INFINITY,
+        code => ((f32::from(code.checked_sub(MIXED).unwrap_or(code) + 1) / CODES_PER_OCTAVE).exp2() - 1.0) / 4.0,
+    })
+});
+
 /// A material in the high byte, and the code of a distance in the low one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Vertex(pub(crate) u16);
@@ -60,14 +67,17 @@ impl Vertex {
     /// Its distance in samples, if it is the vertex at `at`. That is above zero, and the same at every level.
     #[inline]
     pub fn distance(self, at: IVec3) -> f32 {
-        static DISTANCES: LazyLock<[f32; 256]> = LazyLock::new(|| {
-            let steps = |code: usize| code.checked_sub(MIXED.into()).unwrap_or(code) + 1;
-            std::array::from_fn(|code| ((steps(code) as f32 / CODES_PER_OCTAVE).exp2() - 1.0) / 4.0)
-        });
         match self.code() {
             FAR => (REACH << (at.x | at.y | at.z | 1 << 16).trailing_zeros()) as f32,
             code => DISTANCES[usize::from(code)],
         }
+    }
+
+    /// The same, up to what all vertices of `level` know.
+    #[inline]
+    pub fn distance_in(self, level: u32) -> f32 {
+        let (own, most) = (DISTANCES[usize::from(self.code())], (REACH << level) as f32);
+        if own < most { own } else { most }
     }
 }
 

@@ -62,8 +62,8 @@ impl<'a> Worker<'a> {
     fn draw(&mut self, block: usize, made: &MeshPatch, rounded: &Rounded, is_sent: bool) -> Result<(), Stop> {
         if !rounded.triangles().is_empty() {
             let key = self.outbox.lattice().key(self.sheet.name(), block as u64);
-            if is_sent {
-                self.outbox.offer(key, &made.patch, rounded, || self.sheet.values(made, block))?;
+            if is_sent && self.outbox.claim(key) {
+                self.outbox.push(key, &made.patch, rounded, self.sheet.values(made, block)?);
             }
             self.sent.push((key, rounded.triangles().len() as u32));
         }
