@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use glam::{IVec3, UVec3};
 use isostream_hierarchy::Depth;
 
-use crate::materials::{Bound, FieldSampler, Vertex, VertexReader, Vertices};
+use crate::materials::{Bound, FieldSampler, VOID, Vertex, VertexReader, Vertices};
 use crate::pyramid::{BRICK_CELLS, BRICK_SIDE, SAMPLES, flat, positions};
 use crate::{BrickId, StoreError, Volume, with_key};
 
@@ -18,6 +18,7 @@ pub(super) const DEPTHS: usize = 12;
 const FURTHEST: i32 = 8;
 /// Covers the rounding of values from 0 to 1.
 const ROUNDING: f32 = 1e-6;
+const MIXED: u16 = 1 << 8;
 const SIDE: UVec3 = UVec3::splat(BRICK_SIDE as u32);
 
 fn depths() -> impl Iterator<Item = Depth> {
@@ -61,19 +62,18 @@ pub(super) fn errors(vertices: &Vertices, fields: &[Field], at: UVec3) -> Result
     let (id, bounds) = (BrickId { level: 0, at }, Bound::Field(fields.len()).index());
     let (origin, last) = ((at * BRICK_CELLS as u32).as_ivec3(), vertices.grid.last().as_ivec3());
     let keys = vertices.brick(id)?;
-    let own = || keys.get()[..SAMPLES].iter().map(|&vertex| Vertex(vertex));
-    let (materials, is_mixed): (Vec<_>, Vec<_>) =
-        (own().map(Vertex::material).collect(), own().map(Vertex::is_mixed).collect());
-    let has_interface = materials[1..] != materials[..SAMPLES - 1] || is_mixed.contains(&true);
+    let kind = |&vertex: &u16| u16::from(Vertex(vertex).material()) | if Vertex(vertex).is_mixed() { MIXED } else { 0 };
+    let kinds: Vec<u16> = keys.get()[..SAMPLES].iter().map(kind).collect();
+    let has_interface = kinds[1..] != kinds[..SAMPLES - 1] || kinds[0] >= MIXED;
     let within = (last - origin + 1).as_uvec3().min(SIDE);
-    let mut brick = Brick { reader: VertexReader::new(vertices), materials, is_mixed, origin, last, within };
+    let mut brick = Brick { reader: VertexReader::new(vertices), kinds, origin, last, within };
 
     // The surfaces are closed at the far sides of the box by cells that reach past it.
     let at_far_side =
         (origin + BRICK_CELLS as i32).cmpge(last) & last.cmplt(IVec3::splat(vertices.pyramid.root().edge()));
     let at_side = at_far_side | origin.cmpeq(IVec3::ZERO);
     let has_rough_caps =
-        at_far_side.any() && (has_interface || at_side.bitmask().count_ones() > 1 && brick.materials[0] != 0);
+        at_far_side.any() && (has_interface || at_side.bitmask().count_ones() > 1 && brick.material(0) != VOID);
 
     let (mut errors, mut witnesses) = (vec![f32::INFINITY; DEPTHS * bounds], Vec::new());
     for (number, depth) in depths().enumerate().take(3 * (vertices.pyramid.top() as usize + 1)) {
@@ -92,7 +92,7 @@ pub(super) fn errors(vertices: &Vertices, fields: &[Field], at: UVec3) -> Result
         let (keys, gauge, mut sampler) = (volume.samples(id)?, volume.unit_gauge(), FieldSampler::new(volume));
         let mut values: Vec<f32> = with_key!(volume.sample_type(), K => keys.get::<K>()[..SAMPLES].iter().map(|&key| gauge.read(key)).collect());
         for (place, within) in positions(SIDE).enumerate().filter(|_| has_interface) {
-            if brick.is_mixed[place] {
+            if brick.kinds[place] >= MIXED {
                 values[place] = brick.value(&mut sampler, Depth::FINEST, origin + within.as_ivec3(), place)?;
             }
         }
@@ -121,8 +121,8 @@ fn difference(one: f32, other: f32) -> f32 {
 
 struct Brick<'a> {
     reader: VertexReader<'a>,
-    materials: Vec<u8>,
-    is_mixed: Vec<bool>,
+    /// Each sample's material, plus [`MIXED`] if it is mixed. Such a sample is a corner of no material.
+    kinds: Vec<u16>,
     origin: IVec3,
     last: IVec3,
     /// Its samples that are in the volume.
@@ -133,6 +133,10 @@ struct Brick<'a> {
 type Witnesses = Vec<(usize, IVec3)>;
 
 impl Brick<'_> {
+    fn material(&self, place: usize) -> u8 {
+        self.kinds[place] as u8
+    }
+
     /// The field of the material of the sample `place`, at `point` in the mesh of `depth`.
     fn value(
         &mut self,
@@ -141,8 +145,8 @@ impl Brick<'_> {
         point: IVec3,
         place: usize,
     ) -> Result<f32, StoreError> {
-        let simplex = self.reader.simplex(depth, point.as_dvec3())?;
-        sampler.value(&mut self.reader, &simplex, self.materials[place])
+        let (simplex, material) = (self.reader.simplex(depth, point.as_dvec3())?, self.material(place));
+        sampler.value(&mut self.reader, &simplex, material)
     }
 
     /// The interface's error and the witnesses, or `None` if a sample has none: a part is lost.
@@ -150,17 +154,13 @@ impl Brick<'_> {
         // Even if no sample changes sides, the interface may move between them.
         let (mut longest, mut last_step, mut witnesses) = (1, IVec3::ZERO, Vec::new());
         let steps = &STEPS[..STEPS.partition_point(|step| step.length_squared() <= (2 * depth.edge).pow(2))];
-        // A mixed sample is a corner of no material.
-        let pure: Vec<_> = self
-            .materials
-            .iter()
-            .zip(&self.is_mixed)
-            .map(|(&own, &is_mixed)| u16::from(own) | u16::from(is_mixed) << 8)
-            .collect();
         for within in positions(self.within) {
             let (place, at) = (flat(within, SIDE), self.origin + within.as_ivec3());
-            let material = self.materials[place];
-            if stencils[place].0.iter().fold(0, |all, &corner| all | pure[usize::from(corner)] ^ u16::from(material))
+            let material = self.material(place);
+            if stencils[place]
+                .0
+                .iter()
+                .fold(0, |all, &corner| all | self.kinds[usize::from(corner)] ^ u16::from(material))
                 == 0
             {
                 continue;
