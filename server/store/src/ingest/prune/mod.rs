@@ -61,9 +61,9 @@ pub fn prune(source: &Path, path: &Path, options: &PruneOptions, progress: Progr
         let mut record = StepRecord { source: old.source.clone(), time: old.time, ..StepRecord::default() };
         for field in 0..fields {
             let choice = shared.clone().map_or_else(|| choose(field, field).map(Arc::new), Ok)?;
-            let pruner = Pruner { whole: store.volume(field, step)?, choice, cache: &destination.cache };
+            let pruner = Pruner { whole: store.volume(field, step)?, choice };
             let report = |share: f64| report(field, 0.5 + share / 2.0);
-            record.volumes.push(pruner.write(destination.folder(), writing.memory() / 4, &report)?);
+            record.volumes.push(pruner.write(destination.folder(), writing.memory() / 8, &report)?);
         }
         destination.add(record, |_| Ok(true))?;
     }
@@ -93,13 +93,12 @@ fn checked(store: &Store, path: &Path, mut pruning: Pruning) -> Result<(Pruning,
 }
 
 /// What a choice of diamonds leaves of a volume.
-pub(super) struct Pruner<'a> {
+pub(super) struct Pruner {
     whole: Arc<Volume>,
     choice: Arc<Choice>,
-    cache: &'a Cache,
 }
 
-impl Pruner<'_> {
+impl Pruner {
     fn write(&self, folder: &Path, memory: u64, report: &dyn Fn(f64)) -> Result<VolumeRecord, StoreError> {
         let encoder = Encoder { pruner: Some(self), ..Encoder::new(self.whole.grid(), self.whole.sample_type()) };
         let record = with_key!(self.whole.sample_type(), K => rebuild::<K>(encoder, folder, memory, report))?;
@@ -113,7 +112,8 @@ impl Pruner<'_> {
 
     pub fn samples<K: Key>(&self, brick: BrickId, samples: &mut [K]) -> Result<(), StoreError> {
         let parent = || {
-            self.cache.get_or_load([self.whole.id(), brick.parent().packed(), 0], || {
+            // The complement of its id tells these samples from the whole volume's.
+            self.whole.cache().get_or_load([!self.whole.id(), brick.parent().packed(), 0], || {
                 let mut keys = Keys::zeroed::<K>(SAMPLES);
                 self.samples::<K>(brick.parent(), keys.get_mut(SAMPLES)).map(|()| keys)
             })

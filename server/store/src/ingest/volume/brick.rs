@@ -31,7 +31,7 @@ pub(in crate::ingest) struct Encoder<'a> {
     pub shape: Vec3,
     pub key_step: Option<&'a Volume>,
     /// The source of the samples, if the volume is a partial hierarchy.
-    pub pruner: Option<&'a Pruner<'a>>,
+    pub pruner: Option<&'a Pruner>,
 }
 
 impl Encoder<'_> {
