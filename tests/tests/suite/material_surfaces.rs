@@ -242,11 +242,18 @@ fn labels_on_an_uneven_grid_are_not_mixed_at_any_step() {
     let folder = tempfile::tempdir().unwrap();
     let axes = "X_COORDINATES 3 float\n0 1 4\nY_COORDINATES 2 float\n0 1\nZ_COORDINATES 2 float\n0 1";
     let head = format!("# vtk DataFile Version 3.0\nt\nASCII\nDATASET RECTILINEAR_GRID\nDIMENSIONS 3 2 2\n{axes}");
-    for (name, row, flag) in [("a.vtk", "1 1 9 ", "--materials"), ("b.vtk", "1 1 5 ", "--append")] {
+    let ingest = |name: &str, row: &str, flag: &str| {
         let text = format!("{head}\nPOINT_DATA 12\nSCALARS id int\nLOOKUP_TABLE default\n{}\n", row.repeat(4));
         fs::write(folder.path().join(name), text).unwrap();
         run(folder.path(), &format!("ingest {name} {flag} -o a.isostore")).succeeds();
-    }
+    };
+    ingest("a.vtk", "1 1 9 ", "--materials");
+    let info = run(folder.path(), "info a.isostore --json").succeeds().parse::<Value>().unwrap();
+    assert_eq!(
+        info["materials"],
+        json!([{ "id": 1, "name": "1", "samples": 12 }, { "id": 9, "name": "9", "samples": 8 }])
+    );
+    ingest("b.vtk", "1 1 5 ", "--append");
     for (step, last) in [(0, 9), (1, 5)] {
         run(folder.path(), &format!("export a.isostore --time {step} -o a.raw")).succeeds();
         let wanted = [1, 1, 1, last, last].repeat(4).into_iter().flat_map(i32::to_le_bytes);
