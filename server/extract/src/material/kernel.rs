@@ -70,7 +70,7 @@ impl Kernel {
         self.points.read(reader, &frame, level, last)?;
         self.drafts.march(&self.points, &frame, [last, IVec3::splat(materials.pyramid().root().edge())]);
         let to_world = materials.grid().normal_matrix().as_mat3();
-        let finish = |draft: &Draft| draft.finish(&mut self.points, reader, (level, frame.level()), to_world);
+        let finish = |draft: &Draft| draft.finish(&mut self.points, reader, frame.level(), to_world);
         self.drafts.all[..self.drafts.used].iter().map(finish).collect()
     }
 }
@@ -202,11 +202,12 @@ impl Draft {
         &self,
         points: &mut Points,
         reader: &mut VertexReader,
-        (level, cell_level): (u32, u8),
+        cell_level: u8,
         to_world: Mat3,
     ) -> Result<Interface, StoreError> {
         let &Self { sides, ref vertices, ref triangles } = self;
-        let (mut normals, faint) = (Vec::with_capacity(vertices.len()), 0.05 * 4f32.powi(level as i32));
+        let (mut normals, faint) = (Vec::with_capacity(vertices.len()), 0.05 * 4f32.powi(points.level as i32));
+        points.prepare_gradients();
         for &(_, slope) in vertices {
             let outwards = match slope {
                 Slope::Flat(outwards) => outwards,
@@ -223,11 +224,7 @@ impl Draft {
         }
         let positions = vertices.iter().map(|vertex| vertex.0.as_vec3() / UNIT as f32).collect();
         // A side of the box is exact, however large its cells.
-        let patch = Patch::new(positions, normals, triangles.clone()).at_level(if sides[1] == OUTSIDE {
-            0
-        } else {
-            cell_level
-        });
-        Ok(Interface { sides, patch })
+        let level = if sides[1] == OUTSIDE { 0 } else { cell_level };
+        Ok(Interface { sides, patch: Patch::new(positions, normals, triangles.clone()).at_level(level) })
     }
 }

@@ -44,7 +44,7 @@ struct Point {
 pub(super) struct Points {
     cells: usize,
     /// The level that has all of them.
-    level: u32,
+    pub level: u32,
     points: Vec<Point>,
     /// By `a` and `b`. Bit `c` is set if the next point in the row is on another side.
     changes: [[u32; MAX_CELLS + 1]; MAX_CELLS + 1],
@@ -123,10 +123,14 @@ impl Points {
         }
     }
 
+    /// Must come between [`Self::read`] and [`Self::gradient`]. A lattice with no interface is spared it.
+    pub fn prepare_gradients(&mut self) {
+        self.gradients.resize(MAX_POINTS, Default::default());
+    }
+
     /// The central differences of the first side's signed distance less the second's, at the point `place`.
     #[inline]
     pub fn gradient(&mut self, reader: &mut VertexReader, place: u16, sides: [i16; 2]) -> Result<Vec3, StoreError> {
-        self.gradients.resize(MAX_POINTS, Default::default());
         let (at, known) = (self.position(place), &mut self.gradients[usize::from(place)]);
         if known.0 != sides {
             let signed = |vertex: Vertex| {

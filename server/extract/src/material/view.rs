@@ -1,5 +1,6 @@
 //! The materials of a view. They share one front, and each interface is drawn once, as a part of one of its sides.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use glam::DVec3;
@@ -199,8 +200,10 @@ impl Pen for MaterialPen<'_> {
                     |point| vertices.simplex(depth, point).and_then(|simplex| sampler.value(vertices, &simplex, owner));
                 points.map(value).collect()
             };
-            let rounded =
-                if interface.sides[0] == i16::from(owner) { rounded } else { self.reversed.of(&patch, self.lattice) };
+            let rounded = match &patch {
+                Cow::Borrowed(_) => rounded,
+                Cow::Owned(reversed) => self.reversed.of(reversed, self.lattice),
+            };
             outbox.push(key, &patch, rounded, self.sampler.as_mut().map(sample).transpose()?);
         }
         Ok((keys, primitives))

@@ -46,6 +46,7 @@ impl Resampler {
         let fitted = |&(before, weight): &Tap| {
             if dtype.is_float() { (before, weight) } else { (before + weight.round() as usize, 0.0) }
         };
+        let columns: Vec<Tap> = columns.iter().map(fitted).collect();
         let row_bytes = columns.len() * dtype.bytes();
         for (out, (below, weight)) in out.chunks_mut(row_bytes * rows.len()).zip(planes[first..].iter().map(fitted)) {
             self.held.retain(|&(key, _)| key == (step, below) || key == (step, below + 1));
@@ -59,7 +60,7 @@ impl Resampler {
             self.held.sort_by_key(|held| held.0);
             for (out, row) in out.chunks_mut(row_bytes).zip(rows.iter().map(fitted)) {
                 let value = |column| mix((0, weight), |z| mix(row, |y| mix(column, |x| self.held[z].1[y * line + x])));
-                to_samples(dtype, &columns.iter().map(fitted).map(value).collect::<Vec<_>>(), out);
+                to_samples(dtype, &columns.iter().copied().map(value).collect::<Vec<_>>(), out);
             }
         }
         Ok(())

@@ -149,11 +149,11 @@ impl<'a> Destination<'a> {
 
 /// Why the store of `manifest` cannot take steps as `options` ask.
 fn why_no_append(manifest: &Manifest, options: &Options) -> Option<String> {
+    if manifest.pruned.is_some() {
+        return Some("it is pruned, and takes no more steps. Append to the whole store.".into());
+    }
     let unknown = options.fields.iter().find(|&name| manifest.fields.iter().all(|field| field.name != *name));
     let cause = match (unknown, &options.materials, &manifest.materials) {
-        _ if manifest.pruned.is_some() => {
-            return Some("it is pruned, and takes no more steps. Append to the whole store.".into());
-        }
         (Some(name), ..) => format!("it has no field {name:?}"),
         (_, Some(_), None) => "it has no materials".into(),
         (_, Some(asked), Some(marking)) if !asked.agrees_with(marking) => format!("its materials are {marking}"),
