@@ -155,6 +155,8 @@ impl<'a> Destination<'a> {
     fn publish(&self) -> Result<(), StoreError> {
         let path = self.path;
         let existing = self.existing;
+        // Windows does not rename a folder while a file in it is mapped.
+        self.cache.clear();
         // The old store waits under a name that no sweep removes, so a kill between the renames loses nothing.
         let aside = path.with_added_extension(format!("replaced-{}", std::process::id()));
         let replacing = existing == Existing::Replace && Store::is_at(path);

@@ -25,6 +25,16 @@ pub const FILE_NAME: &str = "steps.jsonl";
 pub(crate) const MARK_NAME: &str = "steps.mark";
 pub(crate) const MOST_LINE_BYTES: u64 = 1 << 20;
 
+/// Keeps all other writers of the log at `path` waiting, until the file that it returns is dropped.
+///
+/// On Windows a lock also keeps readers out, its own process among them. There it is on an empty file beside the log.
+pub(crate) fn lock(path: &Path) -> Result<File, StoreError> {
+    let path = &if cfg!(windows) { path.with_extension("lock") } else { path.into() };
+    let file = File::options().write(true).create(cfg!(windows)).truncate(false).open(path);
+    let file = file.map_err(StoreError::io("write", path))?;
+    file.lock().map(|()| file).map_err(StoreError::io("lock", path))
+}
+
 /// A volume's random id, which is also its file's name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
@@ -370,9 +380,7 @@ impl StepLog {
         let path = self.path.clone();
         let failed = StoreError::io("write", &path);
         let mut file = File::options().write(true).open(&path).map_err(failed)?;
-        if is_shared {
-            file.lock().map_err(StoreError::io("lock", &path))?;
-        }
+        let _lock = is_shared.then(|| lock(&path)).transpose()?;
         self.catch_up()?;
         if self.steps.len() >= limits::STEPS {
             return Err(StoreError::input(&path, format!("a store holds at most {} steps", limits::STEPS)));

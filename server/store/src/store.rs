@@ -91,9 +91,7 @@ impl Store {
 
     /// Keeps all other writers waiting, until the file that it returns is dropped.
     pub fn lock(&self) -> Result<File, StoreError> {
-        let path = self.path.join(steps::FILE_NAME);
-        let file = File::options().write(true).open(&path).map_err(StoreError::io("write", &path))?;
-        file.lock().map(|()| file).map_err(StoreError::io("lock", &path))
+        steps::lock(&self.path.join(steps::FILE_NAME))
     }
 
     /// The cache that it decodes into.
