@@ -3,7 +3,8 @@
 
 CALLER_DIR=$PWD
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
-TARGET=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+TARGET=${CARGO_TARGET_DIR:-target}
+[[ $TARGET == /* ]] || TARGET=$PWD/$TARGET
 command -v cargo >/dev/null || PATH="$HOME/.cargo/bin:$PATH"
 
 BUILD_PACKAGES=(build-essential ca-certificates)
@@ -13,6 +14,8 @@ WINDOW_PACKAGES=(libx11-xcb1 libxcursor1 libxi6 libxkbcommon-x11-0 libxrandr2)
 OPENGL_PACKAGES=(libegl1 libgl1 libgl1-mesa-dri)
 # VTK draws through EGL when there is no display.
 VTK_PACKAGES=("${OPENGL_PACKAGES[@]}" libxrender1)
+# Zig compiles C for other systems, and links against old versions of glibc.
+ZIG_PACKAGE='ziglang==0.17.*'
 
 need_packages() {
     if ! command -v dpkg-query >/dev/null; then
@@ -43,4 +46,19 @@ need_python() {
     python3 -m venv "$folder"
     "$folder/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
     echo "$*" >"$folder/packages"
+}
+
+# Makes `cargo` able to build for a target. Where rustup cannot add it, conda-forge's Rust goes first on the PATH.
+need_rust_target() {
+    [[ -d $(rustc --print target-libdir --target "$1") ]] && return
+    echo "Installing Rust's standard library for $1" >&2
+    rustup target add "$1" >&2 && return
+    if ! command -v micromamba >/dev/null; then
+        echo "That failed. Install rustup or micromamba, or add that library to your Rust in another way." >&2
+        return 1
+    fi
+    local folder="$TARGET/rust-$1"
+    [[ -d $folder/lib/rustlib/$1 ]] ||
+        micromamba create --yes --quiet --prefix "$folder" --channel conda-forge rust=1.96.0 "rust-std-$1=1.96.0" >&2
+    PATH="$folder/bin:$PATH"
 }

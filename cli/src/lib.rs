@@ -1,13 +1,16 @@
 //! The `isostream` command: arguments and progress. The work is in the other crates.
+//!
+//! It is a library only so that the Python package can share it, and has no stable interface.
+#![doc(hidden)]
 
 #[cfg(not(any(feature = "client", feature = "server")))]
 compile_error!("turn on the feature `client`, `server`, or both");
 
-mod commands;
+pub mod commands;
 #[cfg(feature = "server")]
 mod inputs;
 #[cfg(feature = "server")]
-mod local;
+pub mod local;
 mod logging;
 #[cfg(feature = "server")]
 mod machine;
@@ -16,25 +19,22 @@ mod output;
 mod plain;
 #[cfg(feature = "server")]
 mod progress;
-mod reading;
+pub mod reading;
 #[cfg(feature = "server")]
-mod shelf;
+pub mod shelf;
 #[cfg(feature = "server")]
 mod signals;
 #[cfg(feature = "client")]
-mod target;
+pub mod target;
 mod tunnel;
-mod values;
+pub mod values;
+#[cfg(feature = "server")]
+pub mod web;
 
 use std::ffi::OsString;
-use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
-
-/// Chunks are many small blocks, made on one thread and freed on another, which the system allocator is slow at.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Streams view-dependent isosurfaces of large volumes to a thin viewer. Without a command, it opens the viewer,
 /// on a file or URL if one is given.
@@ -100,10 +100,11 @@ enum Command {
     Completions(commands::completions::Arguments),
 }
 
-fn main() -> ExitCode {
+/// Does what the command line `words` says, and ends the process. No other thread may be running.
+pub fn run(words: Vec<OsString>) -> ! {
     #[cfg(all(target_os = "linux", feature = "client"))]
     quieten_wayland_probe();
-    let Arguments { command, log, log_format } = parse();
+    let Arguments { command, log, log_format } = parse(words);
     logging::start(log, log_format == "json");
     #[cfg(feature = "server")]
     if let Err(cause) = signals::listen() {
@@ -113,7 +114,7 @@ fn main() -> ExitCode {
     let command = command.or_else(|| isostream_client::has_display().then(|| Command::View(Default::default())));
     let Some(command) = command else {
         eprint!("{}", Arguments::command().render_help());
-        return ExitCode::from(2);
+        std::process::exit(2);
     };
     let result = match command {
         #[cfg(feature = "server")]
@@ -151,12 +152,11 @@ fn main() -> ExitCode {
     #[cfg(feature = "server")]
     isostream_files::temporary::remove_all_and_exit(code.into());
     #[cfg(not(feature = "server"))]
-    ExitCode::from(code)
+    std::process::exit(code.into())
 }
 
 /// The arguments. Where the command should be, a file or URL means `view`.
-fn parse() -> Arguments {
-    let mut words: Vec<OsString> = std::env::args_os().collect();
+fn parse(mut words: Vec<OsString>) -> Arguments {
     let is_target =
         |word: &OsString| std::path::Path::new(word).exists() || word.to_string_lossy().contains(['/', '.', '@']);
     let mut parsed = Arguments::try_parse_from(&words);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use isostream_ingest::DEFAULT_MEMORY;
-use isostream_service::{Config, Replacer, Server, Stopper, Tokens};
+use isostream_service::{Config, Datasets, Server, Stopper, Tokens};
 
 use crate::machine;
 use crate::plain::{Plain, Watcher, is_plain};
@@ -15,8 +15,8 @@ use crate::shelf::Place;
 /// A server in this process. Dropping it stops it, and any ingest for it.
 pub struct Local {
     pub address: SocketAddr,
-    #[cfg_attr(not(feature = "client"), expect(dead_code, reason = "a tunnel's client has made the token itself"))]
     pub url: String,
+    pub datasets: Datasets,
     stopper: Stopper,
     /// The store that was made for it, if one was.
     pub place: Option<Place>,
@@ -42,13 +42,14 @@ impl Local {
         machine::start_pool(None, machine::affordable(cache_bytes.max(DEFAULT_MEMORY)));
         if !is_plain(path) {
             opening.check_unneeded("a store")?;
-            return Ok(Self::serve(path.into(), cache_bytes, tokens)?.0);
+            return Self::serve(path.into(), cache_bytes, tokens);
         }
         let plain = Plain::open(path, &opening.for_plain_file())?;
         let Some(preview) = opening.takes_preview.then(|| plain.preview()).flatten() else {
             return Self::of(plain.into_store(watcher)?, cache_bytes, tokens);
         };
-        let (mut local, replacer) = Self::serve(preview.store.clone(), cache_bytes, tokens)?;
+        let mut local = Self::serve(preview.store.clone(), cache_bytes, tokens)?;
+        let datasets = local.datasets.clone();
         local.place = Some(preview);
         let whole = Arc::downgrade(&local.whole);
         let take_over = move || {
@@ -56,7 +57,7 @@ impl Local {
             let Some(whole) = whole.upgrade() else { return };
             let store =
                 place.map(|place| whole.get_or_init(|| place).store.clone()).map_err(|error| format!("{error:#}"));
-            replacer.replace(store.inspect_err(|cause| tracing::error!("{cause}")));
+            datasets.replace(store.inspect_err(|cause| tracing::error!("{cause}")));
         };
         std::thread::Builder::new().name("ingest".into()).spawn(take_over)?;
         Ok(local)
@@ -64,20 +65,21 @@ impl Local {
 
     /// Serves the store at `place`.
     pub fn of(place: Place, cache_bytes: u64, tokens: Tokens) -> anyhow::Result<Self> {
-        let mut local = Self::serve(place.store.clone(), cache_bytes, tokens)?.0;
+        let mut local = Self::serve(place.store.clone(), cache_bytes, tokens)?;
         local.place = Some(place);
         Ok(local)
     }
 
-    fn serve(path: PathBuf, cache_bytes: u64, tokens: Tokens) -> anyhow::Result<(Self, Replacer)> {
+    fn serve(path: PathBuf, cache_bytes: u64, tokens: Tokens) -> anyhow::Result<Self> {
         let mut config = Config::local(path, cache_bytes, tokens);
+        config.web_viewer = crate::web::WEB_VIEWER;
         config.limits.view_threads = machine::start_pool(None, cache_bytes);
         let server = Server::bind(config)?;
         let (address, url, stopper) = (server.address(), server.url(), server.stopper());
-        let replacer = server.replacer();
+        let datasets = server.datasets();
         std::thread::Builder::new()
             .name("server".into())
             .spawn(|| server.run().map_err(|error| tracing::error!("{error}")))?;
-        Ok((Self { address, url, stopper, place: None, whole: Arc::default() }, replacer))
+        Ok(Self { address, url, datasets, stopper, place: None, whole: Arc::default() })
     }
 }

@@ -4,14 +4,13 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
+use isostream_ingest::Options;
 use isostream_ingest::expression::is_defined_by;
 use isostream_ingest::input::{Input, preview};
-use isostream_ingest::{DEFAULT_MEMORY, Options};
 use isostream_protocol::text::is_called;
 use isostream_store::StoreError;
 
 use crate::inputs::Inputs;
-use crate::machine;
 use crate::progress::with_bar;
 use crate::reading::Opening;
 use crate::shelf::Place;
@@ -39,13 +38,8 @@ pub fn is_plain(path: &Path) -> bool {
 impl Plain {
     pub fn open(path: &Path, opening: &Opening) -> anyhow::Result<Self> {
         let input = read(path, opening, false)?;
-        let options = Options {
-            memory: Some(machine::affordable(DEFAULT_MEMORY)),
-            materials: opening.reading.materials(),
-            definitions: opening.reading.definitions().into(),
-            takes_labels: opening.takes_labels,
-            ..Options::default()
-        };
+        let options =
+            opening.reading.ingest_options(Options { takes_labels: opening.takes_labels, ..Options::default() });
         let fields: Vec<_> = input.fields().iter().map(|field| &field.name).collect();
         let flags = serde_json::to_string(&(&opening.reading, opening.takes_labels, fields))?;
         let place = Place::of(&name(path), &input, &flags)?;

@@ -124,6 +124,14 @@ impl Reading {
         materials.then_some(isostream_ingest::MaterialOptions { labels, fractions, void })
     }
 
+    /// `options` with its materials and derived fields, and with the memory to use. It starts the pool for that memory.
+    pub fn ingest_options(&self, options: isostream_ingest::Options) -> isostream_ingest::Options {
+        let memory = options.memory.unwrap_or_else(|| crate::machine::affordable(isostream_ingest::DEFAULT_MEMORY));
+        crate::machine::start_pool(None, memory);
+        let definitions = self.definitions().into();
+        isostream_ingest::Options { memory: Some(memory), materials: self.materials(), definitions, ..options }
+    }
+
     /// The options to read `fields`, or else those that the readers choose. `has_materials` may hold without its flag.
     pub fn options(&self, mut fields: Vec<String>, has_materials: bool) -> isostream_formats::Options {
         let Self { spacing, series, resample, raw: Raw { dims, dtype, endian, skip }, materials, .. } = self.clone();

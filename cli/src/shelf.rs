@@ -23,6 +23,9 @@ const DEFAULT_BYTES: u64 = 4 << 30;
 const FOLDER_NAME: &str = "ISOSTREAM_STORE_CACHE_DIR";
 const USED_NAME: &str = "used";
 
+/// The file that holds this code, if that is not the running program.
+pub static BUILD_FILE: std::sync::OnceLock<PathBuf> = std::sync::OnceLock::new();
+
 /// Where the store of one input is, or is to be. It stays there for as long as this is held.
 pub struct Place {
     pub store: PathBuf,
@@ -53,7 +56,7 @@ impl Place {
         let cached = || {
             let stamps = input.stamps().filter(|_| most_bytes > 0)?;
             // Another build may read the same file better.
-            let build = std::env::current_exe().and_then(fs::metadata).ok()?;
+            let build = BUILD_FILE.get().cloned().map_or_else(std::env::current_exe, Ok).and_then(fs::metadata).ok()?;
             let mut hasher = DefaultHasher::new();
             (stamps, flags, name, build.len(), build.modified().ok()).hash(&mut hasher);
             let root = root()?;

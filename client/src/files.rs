@@ -1,6 +1,5 @@
-//! Writing the client's files. Each takes its name only once it is whole.
+//! The files that the client writes. A browser downloads them.
 
-use std::fs::File;
 use std::io;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -8,10 +7,10 @@ use std::path::{Path, PathBuf};
 use glam::DAffine3;
 use isostream_connection::Scene;
 use isostream_files::surface::{SurfaceFormat, SurfaceMesh, Welder};
-use isostream_files::{WriteOptions, write_atomically};
 use isostream_protocol::DatasetInfo;
 use npyz::WriterBuilder;
 
+use crate::platform::{self, Album};
 use crate::{ClientError, Look};
 
 /// A file format for pictures.
@@ -38,18 +37,16 @@ impl PictureFormat {
     pub fn suited(self, look: &Look) -> Look {
         Look { is_transparent: look.is_transparent && self == Self::Png, ..look.clone() }
     }
-}
 
-/// The colours, with 8 bits each, in the format that `path` names. A PNG has alpha unless all are opaque.
-pub(crate) fn write_picture(path: &Path, [width, height]: [u32; 2], colours: &[[u8; 4]]) -> Result<(), ClientError> {
-    /// At this quality the encoder keeps all of the colour's resolution, which thin lines and text need.
-    const JPEG_QUALITY: u8 = 95;
-    let format = PictureFormat::of(path)?;
-    let has_alpha = format == PictureFormat::Png && colours.iter().any(|colour| colour[3] < u8::MAX);
-    let bytes: Vec<u8> = colours.iter().flat_map(|colour| &colour[..if has_alpha { 4 } else { 3 }]).copied().collect();
-    write(path, |file| {
-        let mut out = io::BufWriter::new(file);
-        if format == PictureFormat::Jpeg {
+    /// A PNG has alpha unless all `colours` are opaque.
+    fn encode(self, [width, height]: [u32; 2], colours: &[[u8; 4]], out: &mut dyn Write) -> io::Result<()> {
+        /// At this quality the encoder keeps all of the colour's resolution, which thin lines and text need.
+        const JPEG_QUALITY: u8 = 95;
+        let has_alpha = self == Self::Png && colours.iter().any(|colour| colour[3] < u8::MAX);
+        let bytes: Vec<u8> =
+            colours.iter().flat_map(|colour| &colour[..if has_alpha { 4 } else { 3 }]).copied().collect();
+        let mut out = io::BufWriter::new(out);
+        if self == Self::Jpeg {
             let encoder = jpeg_encoder::Encoder::new(&mut out, JPEG_QUALITY);
             encoder
                 .encode(&bytes, width as u16, height as u16, jpeg_encoder::ColorType::Rgb)
@@ -62,7 +59,46 @@ pub(crate) fn write_picture(path: &Path, [width, height]: [u32; 2], colours: &[[
             writer.finish()?;
         }
         out.flush()
-    })
+    }
+}
+
+/// The colours, with 8 bits each, in the format that `path` names.
+pub(crate) fn write_picture(path: &Path, size: [u32; 2], colours: &[[u8; 4]]) -> Result<(), ClientError> {
+    let format = PictureFormat::of(path)?;
+    write(path, |out| format.encode(size, colours, out))
+}
+
+/// Numbered pictures of one size.
+pub(crate) struct Sequence {
+    path: PathBuf,
+    size: [u32; 2],
+    count: u32,
+    album: Album,
+}
+
+impl Sequence {
+    pub fn new(path: &Path, size: [u32; 2], count: u32) -> Self {
+        Self { path: path.into(), size, count, album: Album::new() }
+    }
+
+    pub fn push(&mut self, number: u32, colours: &[[u8; 4]]) -> Result<(), ClientError> {
+        let path = numbered(&self.path, number, self.count);
+        let format = PictureFormat::of(&path)?;
+        self.album.write(&path, |out| format.encode(self.size, colours, out)).map_err(failure_to_write(&path))
+    }
+
+    pub fn finish(self) -> Result<(), ClientError> {
+        self.album.finish(&self.path).map_err(failure_to_write(&self.path))
+    }
+
+    /// Says how many pictures there are at `path`, and where.
+    pub fn describe(path: &Path, count: u32) -> String {
+        if platform::IN_BROWSER {
+            format!("{count} numbered pictures, in {}", path.with_extension("zip").display())
+        } else {
+            format!("{count} numbered pictures, from {}", numbered(path, 0, count).display())
+        }
+    }
 }
 
 /// `numbers` as a NumPy array of `shape`.
@@ -81,14 +117,8 @@ pub(crate) fn write_view(path: &Path, look: &Look) -> Result<(), ClientError> {
     write(path, |file| writeln!(file, "{}", look.keys().to_line()))
 }
 
-/// The triangles of `scene` in the colours of `look`. Returns how many they are, and what their format loses of them.
-pub(crate) fn write_surface(
-    path: &Path,
-    scene: &Scene,
-    dataset: &DatasetInfo,
-    look: &Look,
-) -> Result<(usize, Option<String>), ClientError> {
-    let format = SurfaceFormat::of(path).map_err(ClientError::View)?;
+/// The triangles of `scene` in the colours of `look`.
+pub(crate) fn surface_of(scene: &Scene, dataset: &DatasetInfo, look: &Look) -> SurfaceMesh {
     let mut mesh = SurfaceMesh::default();
     let affine: DAffine3 = dataset.grid.affine();
     for (role, paint) in look.paints(&scene.status.subject, dataset) {
@@ -102,8 +132,17 @@ pub(crate) fn write_surface(
             }
         }
     }
-    write(path, |file| format.write(&mesh, dataset.unit.as_deref(), file))
-        .map(|()| (mesh.triangles.len(), format.loss(&mesh)))
+    mesh
+}
+
+/// Returns what the format that `path` names loses of `mesh`, whose coordinates are in `unit`.
+pub(crate) fn write_surface(
+    path: &Path,
+    mesh: &SurfaceMesh,
+    unit: Option<&str>,
+) -> Result<Option<String>, ClientError> {
+    let format = SurfaceFormat::of(path).map_err(ClientError::View)?;
+    write(path, |out| format.write(mesh, unit, out)).map(|()| format.loss(mesh))
 }
 
 /// `frames/a.png` becomes `frames/a_0007.png`, with digits enough for all of `steps`.
@@ -115,11 +154,10 @@ pub(crate) fn numbered(path: &Path, step: u32, steps: u32) -> PathBuf {
     path.with_file_name(name)
 }
 
-/// A file that is replaced stays as it was if `fill` fails.
-pub(crate) fn write(path: &Path, fill: impl FnOnce(&mut File) -> io::Result<()>) -> Result<(), ClientError> {
-    write_atomically(path, WriteOptions::default(), fill).map_err(|cause| ClientError::File {
-        action: "write",
-        path: path.into(),
-        cause,
-    })
+fn write(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), ClientError> {
+    platform::write(path, fill).map_err(failure_to_write(path))
+}
+
+fn failure_to_write(path: &Path) -> impl FnOnce(io::Error) -> ClientError {
+    |cause| ClientError::File { action: "write", path: path.into(), cause }
 }

@@ -8,6 +8,7 @@
 //! | `render/` | Draws that with wgpu |
 //! | `pick.rs` | Finds what is under the pointer, on the CPU |
 //! | `movie/` | The look of each frame of a movie, and the way to ffmpeg |
+//! | `platform/` | The little that differs between a desktop and a browser |
 //! | [`Player`] | Plays scripts with no window, for `snapshot` and `replay` |
 //! | [`Viewer`] | The window. `viewer/stream.rs` decides which views to ask for. |
 //!
@@ -23,6 +24,7 @@ mod look;
 mod movie;
 mod overlay;
 mod pick;
+mod platform;
 mod player;
 mod render;
 mod stage;
@@ -30,8 +32,12 @@ mod text;
 mod viewer;
 
 pub use error::ClientError;
-pub use isostream_connection::{LOGIN_NEEDED, split_login};
+pub use isostream_connection::{Address, LOGIN_NEEDED, split_login};
 pub use look::{Look, MovieKeys, MovieKind, Rgb, ViewKeys, parse_keys, read_script, split_link};
-pub use player::{Player, Report};
+pub use player::{PlaneSamples, Player, Report};
 pub use render::{Gpu, Offscreen, Picture};
-pub use viewer::{Opened, Opener, Start, Viewer, Watcher, has_display, view};
+#[cfg(target_family = "wasm")]
+pub use viewer::view_in;
+pub use viewer::{Inbox, Opened, Opener, Standing, Start, Viewer, Watcher};
+#[cfg(not(target_family = "wasm"))]
+pub use viewer::{has_display, view};

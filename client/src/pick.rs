@@ -204,7 +204,7 @@ fn material_id(subject: &Subject, number: f64) -> Option<i64> {
 }
 
 /// The materials of a slice have no scale, and their shares are their readings.
-fn reading_of(subject: &Subject, role: Role, share: Option<&f32>) -> f64 {
+pub(crate) fn reading_of(subject: &Subject, role: Role, share: Option<&f32>) -> f64 {
     match (scale_of(subject, role), share) {
         (Some(scale), Some(&share)) => scale.coding().reading(share),
         (None, Some(&share @ 0.0..)) => share.into(),
@@ -213,7 +213,7 @@ fn reading_of(subject: &Subject, role: Role, share: Option<&f32>) -> f64 {
 }
 
 /// The scale of the values that came with the geometry of `role`.
-fn scale_of(subject: &Subject, role: Role) -> Option<&Scale> {
+pub(crate) fn scale_of(subject: &Subject, role: Role) -> Option<&Scale> {
     match role {
         Role::Surface(number) => subject.surfaces.get(usize::from(number))?.colouring.as_ref(),
         Role::Material(_) => subject.materials.colouring.as_ref(),
@@ -223,7 +223,7 @@ fn scale_of(subject: &Subject, role: Role) -> Option<&Scale> {
 }
 
 /// The value of a reading. Rounding takes it neither out of the field's range, nor off an exact zero of a warped field.
-fn value_of(scale: &Scale, reading: f64) -> f64 {
+pub(crate) fn value_of(scale: &Scale, reading: f64) -> f64 {
     let coding = scale.coding();
     let is_centre = coding.curve.is_some_and(|curve| (reading * curve.shift.exp()).abs() < 2e-3);
     let [low, high] = scale.range;
@@ -231,7 +231,7 @@ fn value_of(scale: &Scale, reading: f64) -> f64 {
 }
 
 /// The sum of readings times their weights. A missing one counts only if it has a weight.
-fn weighted(readings: impl Iterator<Item = (f64, f64)>) -> f64 {
+pub(crate) fn weighted(readings: impl Iterator<Item = (f64, f64)>) -> f64 {
     readings
         .filter(|(reading, weight)| *weight > 1e-6 || reading.is_finite())
         .map(|(reading, weight)| reading * weight.max(0.0))
@@ -239,7 +239,7 @@ fn weighted(readings: impl Iterator<Item = (f64, f64)>) -> f64 {
 }
 
 /// The reading at `at` in a tile, from 0 to 1 along each side. `reading` gives that of each of the tile's values.
-fn interpolated(reading: impl Fn(usize) -> f64, at: DVec2) -> f64 {
+pub(crate) fn interpolated(reading: impl Fn(usize) -> f64, at: DVec2) -> f64 {
     let at = at * TILE_CELLS as f64;
     let cell = at.floor().min(DVec2::splat(TILE_CELLS as f64 - 1.0));
     let first = cell.y as usize * TILE_SIDE + cell.x as usize;

@@ -53,6 +53,8 @@ pub enum ClientMessage {
     Rejoin { was_presenter: bool },
     /// Replaces the list of surfaces whose areas and volumes are still wanted, from version 2 on.
     Measures(Vec<SurfaceName>),
+    /// Asks for a `Pong`, from version 2 on. It is for browsers, which do not let a page send WebSocket's own ping.
+    Ping { stamp: u64 },
 }
 
 /// From server to client.
@@ -88,6 +90,8 @@ pub enum ServerMessage {
     Distribution { volume: VolumeName, distribution: Option<Distribution> },
     /// Answers a request for a measure. It is `None` if the data cannot be read.
     Measure { surface: SurfaceName, measure: Option<Measure> },
+    /// Answers a `Ping` with its stamp.
+    Pong { stamp: u64 },
 }
 
 /// What a batch holds.

@@ -46,7 +46,9 @@ impl Studio {
     /// The normals of the last line's front, from each renderer.
     pub fn normals(&mut self) -> [Vec<[f32; 3]>; 2] {
         let (scene, look) = self.player.last().unwrap();
-        self.renderers.each_mut().map(|renderer| renderer.normals(scene, &self.dataset, look).unwrap())
+        self.renderers
+            .each_mut()
+            .map(|renderer| pollster::block_on(renderer.normals(scene, &self.dataset, look)).unwrap())
     }
 
     /// Whether the last line's front has pixel splats.

@@ -1,16 +1,19 @@
 //! `isostream ingest`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use indicatif::HumanBytes;
+use isostream_extract::Dataset;
 use isostream_formats::Joined;
-use isostream_ingest::{DEFAULT_MEMORY, Existing, Options, Part, ingest};
-use isostream_store::{Cache, limits};
+use isostream_ingest::input::Input;
+use isostream_ingest::{Existing, Options, Part, ingest};
+use isostream_store::{Cache, StoreError, limits};
 
 use crate::inputs::Inputs;
 use crate::progress::with_bar;
 use crate::reading::Reading;
-use crate::{machine, output, values};
+use crate::{output, values};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -48,39 +51,13 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments) -> anyhow::Result<()> {
     let Arguments { inputs, output: path, field, memory, tolerance, part, append, force, reading } = arguments;
-    let memory = memory.unwrap_or_else(|| machine::affordable(DEFAULT_MEMORY));
-    machine::start_pool(None, memory);
-    let materials = reading.materials();
-    let open_dataset = || isostream_extract::open(&path, &Cache::new(limits::LEAST_MEMORY), Default::default());
-    // A later step must be read as the first was.
-    let before = append.then(open_dataset).and_then(Result::ok);
-    let manifest = before.as_ref().map(|dataset| &dataset.store().manifest);
-    let has_materials = materials.is_some() || manifest.is_some_and(|manifest| manifest.materials.is_some());
-    let joins = manifest.and_then(|manifest| match manifest.grid {
-        Some(_) => manifest.positions.is_none().then_some(Joined::EvenGrids),
-        None => Some(Joined::Meshes),
-    });
-    let derived_fields = manifest.into_iter().flat_map(|manifest| manifest.derived_fields());
-    let as_before = reading.clone().with_derived(derived_fields.filter_map(|own| own.definition.clone()).collect());
-    drop(before);
-    let sources = Inputs { paths: &inputs, reading: &as_before, has_materials, joins }.open(&field)?;
-    // The name of a vector stands for several fields.
-    let fields = sources.fields().iter().filter(|_| !field.is_empty()).map(|own| own.name.clone()).collect();
     let existing = match (append, force) {
         (true, _) => Existing::Append,
         (_, true) => Existing::Replace,
         _ => Existing::Refuse,
     };
-    let options = Options {
-        fields,
-        definitions: reading.definitions().into(),
-        memory: Some(memory),
-        existing,
-        materials,
-        tolerance,
-        part,
-        ..Options::default()
-    };
+    let options = reading.ingest_options(Options { memory, existing, tolerance, part, ..Options::default() });
+    let (sources, options) = open_files(&inputs, &field, &reading, &path, options)?;
     let outcome = with_bar("Ingesting", |progress| ingest(sources, &path, &options, progress))?;
 
     if let (Some(Part { number, count }), [first, others @ ..]) = (part, &outcome.missing_parts[..]) {
@@ -94,13 +71,42 @@ pub fn run(arguments: Arguments) -> anyhow::Result<()> {
             counted(outcome.skipped_steps, "step")
         ));
     }
-    let dataset = open_dataset()?;
+    let dataset = open_dataset(&path)?;
     let store = dataset.store();
     let mut shape = dataset.describe(0, 0)?.size;
     let size = HumanBytes(store.bytes());
-    shape.extend(has_materials.then(|| format!(", {}", counted(store.material_list().len(), "material"))));
+    shape.extend(store.has_materials().then(|| format!(", {}", counted(store.material_list().len(), "material"))));
     output::note(&format!("Wrote {}: {shape}, {}, {size}", path.display(), counted(store.steps(), "step")));
     Ok(())
+}
+
+fn open_dataset(path: &Path) -> Result<Arc<dyn Dataset>, StoreError> {
+    isostream_extract::open(path, &Cache::new(limits::LEAST_MEMORY), Default::default())
+}
+
+/// Opens the fields `wanted` of `inputs` for the store at `path`. Returns them with the `options` that keep those fields.
+pub fn open_files(
+    inputs: &[PathBuf],
+    wanted: &[String],
+    reading: &Reading,
+    path: &Path,
+    options: Options,
+) -> Result<(Input, Options), StoreError> {
+    // A later step must be read as the first was.
+    let before = (options.existing == Existing::Append).then(|| open_dataset(path)).and_then(Result::ok);
+    let manifest = before.as_ref().map(|dataset| &dataset.store().manifest);
+    let has_materials = options.materials.is_some() || manifest.is_some_and(|manifest| manifest.materials.is_some());
+    let joins = manifest.and_then(|manifest| match manifest.grid {
+        Some(_) => manifest.positions.is_none().then_some(Joined::EvenGrids),
+        None => Some(Joined::Meshes),
+    });
+    let derived_fields = manifest.into_iter().flat_map(|manifest| manifest.derived_fields());
+    let as_before = reading.clone().with_derived(derived_fields.filter_map(|own| own.definition.clone()).collect());
+    drop(before);
+    let sources = Inputs { paths: inputs, reading: &as_before, has_materials, joins }.open(wanted)?;
+    // The name of a vector stands for several fields.
+    let fields = sources.fields().iter().filter(|_| !wanted.is_empty()).map(|own| own.name.clone()).collect();
+    Ok((sources, Options { fields, ..options }))
 }
 
 fn counted(count: usize, noun: &str) -> String {

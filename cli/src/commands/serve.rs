@@ -12,6 +12,7 @@ use isostream_files::{WriteOptions, write_atomically};
 use isostream_protocol::limits::PRIMITIVES;
 use isostream_service::{Config, Limits, Server, TlsFiles, Tokens};
 
+use crate::web::WEB_VIEWER;
 use crate::{machine, output, signals, values};
 
 pub const DEFAULT_CACHE_BYTES: u64 = 2 << 30;
@@ -95,6 +96,7 @@ pub fn run(Arguments { paths, listen, cache, threads, span_index, access, limits
         origins: access.allow_origin,
         limits,
         span_index,
+        web_viewer: WEB_VIEWER,
     })?;
 
     let stopper = server.stopper();
@@ -110,7 +112,8 @@ pub fn run(Arguments { paths, listen, cache, threads, span_index, access, limits
         }
         None => output::result(&server.url())?,
     }
-    tracing::info!(address = %server.address(), "serving. Open its URL with `isostream view`.");
+    let in_browser = if WEB_VIEWER.is_some() { ", or in a browser with http in place of ws" } else { "" };
+    tracing::info!(address = %server.address(), "serving. Open its URL with `isostream view`{in_browser}.");
     Ok(server.run()?)
 }
 

@@ -16,7 +16,7 @@ const TARGET_HELP: &str = "A ws:// or wss:// URL with its token, ssh://HOST/PATH
                            folder of stores or volume file. @FILE reads it from a file";
 
 #[derive(Clone, Copy, PartialEq)]
-enum Purpose {
+pub enum Purpose {
     Window,
     Picture,
     Script,
@@ -24,8 +24,14 @@ enum Purpose {
 
 /// Makes `link` reachable, and returns the keys that it holds. `first` are the keys of the first view.
 ///
-/// A volume of labels shows its materials in a window or a picture, unless the view asks for an isosurface.
-fn open(link: &str, reading: Reading, first: &ViewKeys, purpose: Purpose) -> anyhow::Result<(Opened, ViewKeys)> {
+/// `watcher` hears of any ingest. A volume of labels shows its materials in a window or a picture, unless the view asks for an isosurface.
+pub fn open(
+    link: &str,
+    reading: Reading,
+    first: &ViewKeys,
+    purpose: Purpose,
+    watcher: Watcher,
+) -> anyhow::Result<(Opened, ViewKeys)> {
     let link = match link.strip_prefix('@').filter(|_| !std::path::Path::new(link).exists()) {
         Some(file) => std::fs::read_to_string(file).with_context(|| format!("cannot read {file}"))?.trim().to_owned(),
         None => link.to_owned(),
@@ -41,7 +47,7 @@ fn open(link: &str, reading: Reading, first: &ViewKeys, purpose: Purpose) -> any
     // The view keeps all definitions, so that a link to it has its fields.
     let derive = reading.clone().with_derived(derive.unwrap_or_default()).definitions().to_vec();
     keys.derive = Some(derive.clone()).filter(|all| !all.is_empty());
-    Ok((target::open(place, &Opening { reading, field, takes_labels, takes_preview, derive }, &|_| true)?, keys))
+    Ok((target::open(place, &Opening { reading, field, takes_labels, takes_preview, derive }, watcher)?, keys))
 }
 
 /// Shows the viewer: at `opened`, which was read as `reading` says, or else with its connect screen.
@@ -88,7 +94,7 @@ pub fn view(ViewArguments { target, name, keys, reading }: ViewArguments) -> any
     anyhow::ensure!(target.is_some() || reading == Reading::default(), "name the file that those flags are for");
     let keys = ViewKeys::from(keys);
     let (opened, linked) =
-        target.map(|target| open(&target, reading.clone(), &keys, Purpose::Window)).transpose()?.unzip();
+        target.map(|target| open(&target, reading.clone(), &keys, Purpose::Window, &|_| true)).transpose()?.unzip();
     show(opened, reading, keys.over(linked.unwrap_or_default()), name)
 }
 
@@ -112,7 +118,7 @@ pub fn snapshot(
     SnapshotArguments { target, output: png, depth, keys, reading }: SnapshotArguments,
 ) -> anyhow::Result<()> {
     let keys = ViewKeys::from(keys);
-    let (opened, linked) = open(&target, reading, &keys, Purpose::Picture)?;
+    let (opened, linked) = open(&target, reading, &keys, Purpose::Picture, &|_| true)?;
     let keys = ViewKeys { png: Some(png.clone()), depth: depth.or(keys.depth.clone()), ..keys };
     let mut player = Player::connect(&opened.url)?.starting_from(linked);
     let report = player.play(keys)?;
@@ -163,7 +169,7 @@ pub fn movie(
         .map(|(_, view)| ViewKeys { orbit: view.orbit, ..flags.clone().over(view) })
         .collect();
     let first = flags.over(views.first().cloned().unwrap_or_default());
-    let (opened, linked) = open(&target, reading, &first, Purpose::Picture)?;
+    let (opened, linked) = open(&target, reading, &first, Purpose::Picture, &|_| true)?;
     let mut player = Player::connect(&opened.url)?.starting_from(linked);
     let keys = ViewKeys { movie: Some(MovieKeys { file: file.clone(), of, views, seconds, fps }), ..first };
     let report = player.play_watched(keys, &|frame, frames| {
@@ -192,7 +198,7 @@ pub struct ReplayArguments {
 pub fn replay(ReplayArguments { target, script, reading }: ReplayArguments) -> anyhow::Result<()> {
     let lines = read_script(&script)?;
     let first = lines.first().map(|(_, keys)| keys.clone()).unwrap_or_default();
-    let (opened, linked) = open(&target, reading, &first, Purpose::Script)?;
+    let (opened, linked) = open(&target, reading, &first, Purpose::Script, &|_| true)?;
     let mut player = Player::connect(&opened.url)?.starting_from(linked);
     lines.into_iter().try_for_each(|(number, keys)| {
         let place = || format!("{}, line {number}", script.display());

@@ -19,7 +19,7 @@ pub const LOCAL_CACHE_BYTES: u64 = 1 << 30;
 /// Makes `place` reachable. `watcher` hears of any ingest.
 pub fn open(place: &str, opening: &Opening, watcher: Watcher) -> anyhow::Result<Opened> {
     let path = match place.split_once("://").filter(|_| !Path::new(place).exists()) {
-        Some(("ws" | "wss", _)) => {
+        Some(("ws" | "wss" | "http" | "https", _)) => {
             opening.check_unneeded("a server's data")?;
             return Ok(Opened { url: place.into(), target: place.into(), is_plain: false, guard: Box::new(()) });
         }

@@ -1,13 +1,10 @@
 //! A server's URL, and which parts of it are secret.
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
-use percent_encoding::percent_decode_str;
-use tokio_tungstenite::tungstenite::http::Uri;
+use http::Uri;
 
 use crate::ConnectionError;
 
-/// The parts of a `ws://` or `wss://` URL.
+/// The parts of a `ws://` or `wss://` URL. A browser's form of it, with `http` in place of `ws`, means the same.
 #[derive(Clone)]
 pub struct Address {
     /// All before the query, without any user and password. It is safe to show.
@@ -36,13 +33,20 @@ pub fn split_login(url: &str) -> (String, Option<&str>) {
 }
 
 /// The value of a header that authorizes `login`.
+#[cfg(not(target_family = "wasm"))]
 pub(crate) fn basic_authorization(login: &str) -> String {
-    let mut bytes: Vec<u8> = percent_decode_str(login).collect();
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    let mut bytes: Vec<u8> = percent_encoding::percent_decode_str(login).collect();
     bytes.extend((!login.contains(':')).then_some(b':'));
     format!("Basic {}", BASE64_STANDARD.encode(bytes))
 }
 
 impl Address {
+    /// Whether `target` starts as a server's URL does.
+    pub fn is_url(target: &str) -> bool {
+        target.split_once("://").is_some_and(|(scheme, _)| matches!(scheme, "ws" | "wss" | "http" | "https"))
+    }
+
     pub fn parse(url: &str) -> Result<Self, ConnectionError> {
         let (url, login) = split_login(url.trim());
         let url = url.split('#').next().unwrap_or_default();
@@ -51,7 +55,8 @@ impl Address {
         let mut take = |name: &str| rest.extract_if(.., |(key, _)| key == name).last().map(|(_, value)| value);
         let token = take("token");
         let session = take("session").filter(|session| !session.is_empty());
-        let address = Self { server: server.into(), token, session, login: login.map(String::from), rest };
+        let server = server.strip_prefix("http").map_or(server.into(), |rest| format!("ws{rest}"));
+        let address = Self { server, token, session, login: login.map(String::from), rest };
         address.uri().map(|_| address)
     }
 
@@ -67,7 +72,12 @@ impl Address {
         format!("{}{slash}?{}", self.server, query.finish().replace("%7E", "~"))
     }
 
-    /// The same with the login, for this user to connect again.
+    /// The same for a browser, where it opens the viewer.
+    pub fn browser_url(&self) -> String {
+        self.url().replacen("ws", "http", 1)
+    }
+
+    /// [`Self::url`] with the login, for this user to connect again.
     pub fn own_url(&self) -> String {
         self.login.as_ref().map_or_else(|| self.url(), |login| self.url().replacen("://", &format!("://{login}@"), 1))
     }
@@ -101,6 +111,9 @@ mod tests {
         for url in ["ws://[::1]/user/ada@lab/", "ws://host:80/user/ada@lab/"] {
             assert_eq!(split_login(url), (url.into(), None));
         }
+        let from_browser = Address::parse("https://host/node/a/?token=t&session=lab#view=%7B%7D").unwrap();
+        assert_eq!(from_browser.url(), "wss://host/node/a/?token=t&session=lab");
+        assert_eq!(from_browser.browser_url(), "https://host/node/a/?token=t&session=lab");
         assert_eq!(basic_authorization("Aladdin:open%20sesame"), "Basic QWxhZGRpbjpvcGVuIHNlc2FtZQ==");
     }
 }

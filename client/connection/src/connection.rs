@@ -1,45 +1,52 @@
-//! The link to a server. A thread of its own receives, decodes and reconnects, so drawing waits for none of that.
+//! The link to a server. A task of its own receives, decodes and reconnects, so drawing waits for none of that.
 //!
-//! The client owns all state that matters. The thread tells the server whatever part of it the server lacks, so a
+//! The client owns all state that matters. The task tells the server whatever part of it the server lacks, so a
 //! new connection resumes by itself, and only the newest view is ever sent.
 
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex};
 
 use isostream_protocol::{DatasetInfo, Presentation, SurfaceName, View, VolumeName};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, oneshot, watch};
 
-use crate::ConnectionError;
 use crate::address::Address;
+use crate::dial::Socket;
 use crate::meter::Meter;
 use crate::pump::Pump;
 use crate::state::{Event, LinkState, Options, Requests, SessionState, lock};
+use crate::{ConnectionError, platform};
 
 /// An open connection. Dropping it closes the link.
 pub struct Connection {
     requests: watch::Sender<Requests>,
-    events: mpsc::Receiver<Event>,
+    events: tokio::sync::Mutex<mpsc::UnboundedReceiver<Event>>,
     state: Arc<Mutex<LinkState>>,
     sequence: u64,
 }
 
 impl Connection {
     /// Connects, and returns the connection and the server's data sets. `wake` is called after any later news.
-    pub fn open(
+    pub async fn connect(
         url: &str,
         options: Options,
         wake: impl Fn() + Send + 'static,
     ) -> Result<(Self, Vec<DatasetInfo>), ConnectionError> {
         let address = Address::parse(url)?;
-        let failed = |cause: std::io::Error| address.failure(cause.to_string());
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
-        let (socket, datasets) = runtime.block_on(address.dial())?;
         let (requests, requested) = watch::channel(Requests::default());
-        let (sender, events) = mpsc::channel();
+        let (sender, events) = mpsc::unbounded_channel();
+        let (greeted, greeting) = oneshot::channel();
         let state = Arc::default();
         let pump = Pump::new(address.clone(), options, requested, sender, Arc::clone(&state), Box::new(wake));
-        let run = move || runtime.block_on(pump.run(socket));
-        std::thread::Builder::new().name("connection".into()).spawn(run).map_err(failed)?;
-        Ok((Self { requests, events, state, sequence: 0 }, datasets))
+        let dialled = address.clone();
+        let run = async move || match Socket::dial(&dialled, options).await {
+            Ok((socket, datasets)) => {
+                greeted.send(Ok(datasets)).ok();
+                pump.run(socket).await;
+            }
+            Err(error) => drop(greeted.send(Err(error))),
+        };
+        platform::spawn(run).map_err(|cause| address.failure(cause.to_string()))?;
+        let datasets = greeting.await.map_err(|_| address.failure("connecting failed"))??;
+        Ok((Self { requests, events: events.into(), state, sequence: 0 }, datasets))
     }
 
     fn request<T: PartialEq>(&self, part: impl FnOnce(&mut Requests) -> &mut T, value: T) {
@@ -66,7 +73,7 @@ impl Connection {
         self.request(|requests| &mut requests.counts, surfaces);
     }
 
-    /// Replaces the list of surfaces whose areas and volumes to wait for. A server of version 1 is not asked.
+    /// Replaces the list of surfaces whose areas and volumes to wait for. A server of version 1 has none.
     pub fn set_measures(&self, surfaces: Vec<SurfaceName>) {
         self.request(|requests| &mut requests.measures, surfaces);
     }
@@ -101,11 +108,30 @@ impl Connection {
 
     /// The next event, if one has come.
     pub fn poll(&self) -> Option<Event> {
-        self.events.try_recv().ok()
+        self.events.try_lock().ok()?.try_recv().ok()
     }
 
     /// Waits for the next event.
+    pub async fn next(&self) -> Event {
+        let event = self.events.lock().await.recv().await;
+        event.unwrap_or_else(|| Event::Closed(ConnectionError::Lost("it was closed earlier".into())))
+    }
+}
+
+/// For a thread that may block, which a browser's may not.
+#[cfg(not(target_family = "wasm"))]
+impl Connection {
+    /// [`Self::connect`], blocking.
+    pub fn open(
+        url: &str,
+        options: Options,
+        wake: impl Fn() + Send + 'static,
+    ) -> Result<(Self, Vec<DatasetInfo>), ConnectionError> {
+        pollster::block_on(Self::connect(url, options, wake))
+    }
+
+    /// [`Self::next`], blocking.
     pub fn wait(&self) -> Event {
-        self.events.recv().unwrap_or_else(|_| Event::Closed(ConnectionError::Lost("it was closed earlier".into())))
+        pollster::block_on(self.next())
     }
 }

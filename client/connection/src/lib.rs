@@ -5,7 +5,8 @@
 //!
 //! - A scene never changes, so drawing it cannot show a gap.
 //! - The client owns all state that matters. After a drop the connection tells a server everything again, and resumes.
-//! - A thread of the connection's own receives and decodes, so the caller waits for neither.
+//! - A task of the connection's own receives and decodes, so the caller waits for neither.
+//! - Only the socket, the timer and that task differ between `native/` and `browser/`.
 //!
 //! This crate is internal to the `isostream` binary and has no stable interface.
 #![doc(hidden)]
@@ -14,20 +15,28 @@ mod address;
 mod connection;
 mod dial;
 mod error;
+mod frame;
 mod meter;
 mod parts;
-mod proxy;
+#[cfg_attr(not(target_family = "wasm"), path = "native/mod.rs")]
+#[cfg_attr(target_family = "wasm", path = "browser/mod.rs")]
+mod platform;
 mod pump;
+mod recording;
 mod scene;
 mod splats;
 mod state;
 mod status;
-mod tls;
 
 pub use address::{Address, split_login};
 pub use connection::Connection;
 pub use error::ConnectionError;
 pub use parts::{Part, SplatPart, TilePart};
+#[cfg(not(target_family = "wasm"))]
+pub use platform::Relay;
+#[cfg(target_family = "wasm")]
+pub use platform::sleep;
+pub use recording::time_decoding;
 pub use scene::Scene;
 pub use splats::{SplatMesh, SplatPicture};
 pub use state::{Event, Options, SessionState};

@@ -1,7 +1,9 @@
 //! What the link can carry, from the gaps between batches, and how many bytes to allow in flight.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use web_time::Instant;
 
 /// The measurements that an estimate rests on.
 const SAMPLES: usize = 12;

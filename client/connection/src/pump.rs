@@ -1,18 +1,19 @@
-//! The connection's thread: one socket after another, until the user leaves or the server is given up.
+//! The connection's task: one socket after another, until the user leaves or the server is given up.
 
-use std::sync::{Arc, Mutex, mpsc};
-use std::time::{Duration, Instant};
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use futures_util::StreamExt;
 use isostream_protocol::{ClientMessage, Distribution, ServerMessage, View, WireError};
-use tokio::sync::watch;
-use tokio_tungstenite::tungstenite::Message;
+use tokio::sync::{mpsc, watch};
+use web_time::Instant;
 
-use super::dial::{Socket, read};
+use super::dial::Socket;
 use super::{Address, Event, Options, SessionState};
-use crate::ConnectionError;
+use crate::frame::Frame;
 use crate::scene::Holdings;
 use crate::state::{LinkState, Requests, lock};
+use crate::{ConnectionError, platform};
 
 /// The first and the longest wait between two tries to connect again.
 const BACK_OFF: (Duration, Duration) = (Duration::from_millis(200), Duration::from_secs(5));
@@ -21,7 +22,7 @@ pub(super) struct Pump {
     address: Address,
     options: Options,
     requests: watch::Receiver<Requests>,
-    events: mpsc::Sender<Event>,
+    events: mpsc::UnboundedSender<Event>,
     state: Arc<Mutex<LinkState>>,
     wake: Box<dyn Fn() + Send>,
     /// The last view that has had its final front.
@@ -53,7 +54,7 @@ impl Pump {
         address: Address,
         options: Options,
         requests: watch::Receiver<Requests>,
-        events: mpsc::Sender<Event>,
+        events: mpsc::UnboundedSender<Event>,
         state: Arc<Mutex<LinkState>>,
         wake: Box<dyn Fn() + Send>,
     ) -> Self {
@@ -73,7 +74,7 @@ impl Pump {
             let presents = session.you.zip(session.presenter).map(|(you, presenter)| you == presenter);
             self.was_presenter = presents.or(self.was_presenter).filter(|_| ended.is_err());
             if ended.is_ok() {
-                socket.write(Message::Close(None)).await.ok();
+                socket.link.close().await;
             }
             drop(socket);
             let trouble = match ended {
@@ -103,12 +104,12 @@ impl Pump {
                 }
                 self.emit(Event::Interrupted(error));
                 // Clients that lost one server should not all come back at the same instant.
-                let share = 0.75 + f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX) / 2.0;
-                tokio::time::sleep(pause.mul_f64(share)).await;
+                let share = 0.75 + platform::random_share() / 2.0;
+                platform::sleep(pause.mul_f64(share)).await;
                 pause = (2 * pause).min(BACK_OFF.1);
             }
             self.address.session = self.requests.borrow().session.clone().map(|(session, _)| session);
-            match self.address.dial().await {
+            match Socket::dial(&self.address, self.options).await {
                 Ok((socket, datasets)) => {
                     self.emit(Event::Catalog(datasets));
                     self.emit(Event::Resumed);
@@ -122,9 +123,8 @@ impl Pump {
     async fn exchange(&mut self, socket: &mut Socket) -> Result<Leave, ConnectionError> {
         let mut exchange = Exchange::default();
         let opened_at = Instant::now();
-        let mut heartbeat = tokio::time::interval(self.options.silence / 5);
+        let mut heartbeat = pin!(platform::sleep(Duration::ZERO));
         let mut unanswered = 0;
-        heartbeat.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         exchange.told.hand_over = self.requests.borrow().hand_over;
         self.requests.mark_changed();
         loop {
@@ -133,7 +133,7 @@ impl Pump {
                 socket.send(&ClientMessage::Credit { bytes: (window - exchange.credit) as u64 }).await?;
                 exchange.credit = window;
             }
-            let given = tokio::select! {
+            let frame = tokio::select! {
                 biased;
                 changed = self.requests.changed() => {
                     if changed.is_err() {
@@ -145,31 +145,35 @@ impl Pump {
                     }
                     continue;
                 }
-                _ = heartbeat.tick() => {
+                () = &mut heartbeat => {
+                    heartbeat.set(platform::sleep(self.options.silence / 5));
                     // Counting pings and not time, a process that was suspended does not blame the server.
-                    unanswered += 1;
-                    if unanswered > 5 {
+                    if unanswered >= 5 {
                         return Err(ConnectionError::Lost("the server stopped answering".into()));
                     }
-                    let stamp = (opened_at.elapsed().as_micros() as u64).to_le_bytes();
-                    socket.write(Message::Ping(stamp.to_vec().into())).await?;
+                    let stamp = opened_at.elapsed().as_micros() as u64;
+                    unanswered += u32::from(socket.link.ping(stamp, socket.version).await?);
                     continue;
                 }
-                given = socket.stream.next() => given,
+                frame = socket.link.next() => frame?,
             };
             unanswered = 0;
-            if let Some(Ok(Message::Pong(stamp))) = &given
-                && let Ok(stamp) = stamp[..].try_into()
-            {
-                let sent_at = Duration::from_micros(u64::from_le_bytes(stamp));
-                lock(&self.state).meter.note_round_trip(opened_at.elapsed().saturating_sub(sent_at));
-            }
             if opened_at.elapsed() > self.options.silence {
                 self.down_since = None;
             }
-            if let Some((message, bytes)) = read(given, socket.version)? {
-                self.take(&mut exchange, message, bytes)?;
-            }
+            let stamp = match frame {
+                Frame::Other => continue,
+                Frame::Pong(stamp) => stamp,
+                Frame::Message(bytes) => match socket.decode(&bytes)? {
+                    ServerMessage::Pong { stamp } => stamp,
+                    message => {
+                        self.take(&mut exchange, message, bytes.len() as u64)?;
+                        continue;
+                    }
+                },
+            };
+            let sent_at = Duration::from_micros(stamp);
+            lock(&self.state).meter.note_round_trip(opened_at.elapsed().saturating_sub(sent_at));
         }
     }
 
@@ -197,7 +201,11 @@ impl Pump {
             lock(&self.state).meter.note_pause();
         }
         news.extend((now.histograms != told.histograms).then_some(ClientMessage::Histograms(now.histograms)));
-        news.extend((now.measures != told.measures && version > 1).then_some(ClientMessage::Measures(now.measures)));
+        if now.measures != told.measures && version > 1 {
+            news.push(ClientMessage::Measures(now.measures));
+        } else if now.measures != told.measures {
+            now.measures.into_iter().for_each(|surface| self.emit(Event::Measure(surface, None)));
+        }
         if now.session.is_some() {
             let presentation = now.presentation.filter(|now| Some(now) != told.presentation.as_ref());
             news.extend(presentation.map(Box::new).map(ClientMessage::Present));
@@ -251,7 +259,7 @@ impl Pump {
             }
             ServerMessage::Presented(presented) => self.note(|session| session.presented = Some(presented.into())),
             ServerMessage::Pointers(pointers) => self.note(|session| session.pointers = pointers),
-            ServerMessage::Welcome { .. } | ServerMessage::Goodbye { .. } => {
+            ServerMessage::Pong { .. } | ServerMessage::Welcome { .. } | ServerMessage::Goodbye { .. } => {
                 return Err(WireError("it is out of turn".into()).into());
             }
         }

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
 
 use isostream_protocol::chunk::{DecodedBatch, Triangulator};
 use isostream_protocol::outline::Line;
 use isostream_protocol::splats::TILE_BYTES;
 use isostream_protocol::tiles::TILE_PRIMITIVES;
 use isostream_protocol::{FrontChange, Payload, Role, Shown, Status, WireError};
+
+use web_time::Instant;
 
 use crate::parts::{Part, SplatPart, TilePart, places, runs, runs_of_bits};
 use crate::splats::{History, SplatPicture};

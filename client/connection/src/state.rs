@@ -1,4 +1,4 @@
-//! What a connection and its thread share: the caller's requests, the news from the server, and the link's state.
+//! What a connection and its task share: the caller's requests, the news from the server, and the link's state.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -75,7 +75,7 @@ pub(crate) struct Requests {
     pub hand_over: (u64, u64),
 }
 
-/// What the thread keeps up to date. It is no event, so none piles up while the window sleeps.
+/// What the task keeps up to date. It is no event, so none piles up while the window sleeps.
 #[derive(Default)]
 pub(crate) struct LinkState {
     pub meter: Meter,

@@ -237,7 +237,7 @@ impl ViewKeys {
     }
 
     /// Whether any key names a file to write.
-    pub(crate) fn writes_files(&self) -> bool {
+    pub fn writes_files(&self) -> bool {
         [&self.png, &self.depth, &self.normals, &self.sequence, &self.mesh, &self.save]
             .iter()
             .any(|path| path.is_some())
@@ -245,7 +245,7 @@ impl ViewKeys {
     }
 
     /// One line of JSON. It states what can be turned off even if it is, and so replaces what was before.
-    pub(crate) fn to_line(&self) -> String {
+    pub fn to_line(&self) -> String {
         fn prune(value: &mut Value) {
             match value {
                 Value::Object(keys) => {

@@ -25,5 +25,7 @@ pub use model::Look;
 pub(crate) use model::{Effects, SurfaceLook};
 pub(crate) use resolve::budget_for;
 pub(crate) use scales::{ScaleKind, Scales};
+#[cfg(target_family = "wasm")]
+pub(crate) use script::{MOST_SCRIPT_BYTES, parse_script};
 pub use script::{parse_keys, read_script, split_link};
 pub(crate) use sections::{Cap, Section};

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::{Look, ViewKeys};
 use crate::ClientError;
 
-const MOST_SCRIPT_BYTES: u64 = 256 << 20;
+pub(crate) const MOST_SCRIPT_BYTES: u64 = 256 << 20;
 /// What stands between a target and its view in a link.
 const VIEW_MARK: &str = "#view=";
 
@@ -49,7 +49,7 @@ pub fn read_script(path: &Path) -> Result<Vec<(usize, ViewKeys)>, ClientError> {
 }
 
 /// A failure has its line number and its cause.
-fn parse_script(bytes: &[u8]) -> Result<Vec<(usize, ViewKeys)>, (usize, String)> {
+pub(crate) fn parse_script(bytes: &[u8]) -> Result<Vec<(usize, ViewKeys)>, (usize, String)> {
     if bytes.len() as u64 > MOST_SCRIPT_BYTES {
         return Err((1, format!("a script may have at most {} MiB", MOST_SCRIPT_BYTES >> 20)));
     }

@@ -1,19 +1,24 @@
 //! Plays views one after another over one connection, with no window.
 
+mod arrays;
+mod sampling;
+
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Instant;
 
 use isostream_connection::{Connection, Event, Options, Scene};
-use isostream_files::surface::SurfaceFormat;
-use isostream_protocol::{Camera, Clip, DatasetInfo, DrawAs, Method, View, ViewOptions, limits};
+use isostream_files::surface::{SurfaceFormat, SurfaceMesh};
+use isostream_protocol::{Camera, Clip, DatasetInfo, DrawAs, Measure, Method, SurfaceName, View, ViewOptions, limits};
 use serde::Serialize;
+use web_time::Instant;
 
 use crate::look::budget_for;
 use crate::movie::{Encoder, Storyboard};
 use crate::pick::{Picked, pick};
 use crate::stage::Stage;
 use crate::{ClientError, Gpu, Look, MovieKeys, Offscreen, ViewKeys, files};
+
+pub use sampling::PlaneSamples;
 
 const SUPERSAMPLING: std::ops::RangeInclusive<u32> = 1..=4;
 
@@ -50,15 +55,25 @@ pub struct Player {
     last: Option<(Arc<Scene>, Look)>,
     /// The bytes that lines have been charged with.
     reported_bytes: u64,
+    /// The server's last answer about a surface's size.
+    measured: Option<(SurfaceName, Option<Measure>)>,
     /// Made only once a picture is asked for.
     renderer: Option<Offscreen>,
 }
 
 impl Player {
     /// Connects to `url`.
-    pub fn connect(url: &str) -> Result<Self, ClientError> {
-        let (connection, datasets) = Connection::open(url, Options::default(), || {})?;
-        Ok(Self { connection, datasets, keys: ViewKeys::default(), last: None, reported_bytes: 0, renderer: None })
+    pub async fn dial(url: &str) -> Result<Self, ClientError> {
+        let (connection, datasets) = Connection::connect(url, Options::default(), || {}).await?;
+        Ok(Self {
+            connection,
+            datasets,
+            keys: ViewKeys::default(),
+            last: None,
+            reported_bytes: 0,
+            measured: None,
+            renderer: None,
+        })
     }
 
     /// Starts from `keys`, as if a line had set them.
@@ -84,15 +99,10 @@ impl Player {
     }
 
     /// Changes the view by `keys`, waits until it is complete, and carries out the actions among `keys`.
-    pub fn play(&mut self, keys: ViewKeys) -> Result<Report, ClientError> {
-        self.play_watched(keys, &|_, _| true)
-    }
-
-    /// As [`Self::play`]. `go_on` is told of each frame of a sequence or a movie and their number, and may end it early.
-    pub fn play_watched(&mut self, keys: ViewKeys, go_on: &dyn Fn(u32, u32) -> bool) -> Result<Report, ClientError> {
-        while let Some(event) = self.connection.poll() {
-            self.take(event, None)?;
-        }
+    ///
+    /// `go_on` is told of each frame of a sequence or a movie and their number, and may end it early.
+    pub async fn perform(&mut self, keys: ViewKeys, go_on: &dyn Fn(u32, u32) -> bool) -> Result<Report, ClientError> {
+        self.catch_up()?;
         let mut keys = keys.over(self.keys.clone());
         let (mut look, dataset) = keys.resolve(&self.datasets).map(|(look, dataset)| (look, dataset.clone()))?;
         keys.mesh.iter().try_for_each(|path| SurfaceFormat::of(path).map(drop)).map_err(ClientError::View)?;
@@ -114,7 +124,7 @@ impl Player {
             self.last.as_ref().filter(|(_, before)| keys.freeze == Some(true) && before.dataset == look.dataset);
         let (scene, [first_ms, complete_ms]) = match frozen {
             Some((scene, _)) => (scene.clone(), [0.0; 2]),
-            None => self.fetch(look.view())?,
+            None => self.fetch(look.view()).await?,
         };
         look.adopt_choices(&scene.status.subject);
         let mut report = Report {
@@ -134,32 +144,27 @@ impl Player {
         (self.keys, self.last) = (keys.clone(), Some((scene.clone(), look.clone())));
         self.reported_bytes = self.reported_bytes.max(scene.received_bytes);
 
-        keys.png.iter().try_for_each(|path| self.write_picture(path, Some(&scene), &dataset, &look))?;
+        if let Some(path) = &keys.png {
+            let colours = self.colours(Some(&scene), &dataset, &files::PictureFormat::of(path)?.suited(&look)).await?;
+            files::write_picture(path, look.camera.size, &colours)?;
+        }
         let [width, height] = look.camera.size;
         if let Some(path) = &keys.depth {
-            files::write_npy(path, &[height, width], &self.renderer()?.depths(&scene, &dataset, &look)?)?;
+            files::write_npy(path, &[height, width], &self.renderer()?.depths(&scene, &dataset, &look).await?)?;
         }
         if let Some(path) = &keys.normals {
-            let normals = self.renderer()?.normals(&scene, &dataset, &look)?;
+            let normals = self.renderer()?.normals(&scene, &dataset, &look).await?;
             files::write_npy(path, &[height, width, 3], normals.as_flattened())?;
         }
         keys.save.iter().try_for_each(|path| files::write_view(path, &look))?;
         if let Some(path) = &keys.mesh {
-            report.notice = self.write_surface(path, &dataset, &look)?.or(report.notice);
+            report.notice = self.write_surface(path, &dataset, &look).await?.or(report.notice);
         }
-        for (path, step) in keys.sequence.iter().flat_map(|path| (0..dataset.steps).map(move |step| (path, step))) {
-            if !go_on(step, dataset.steps) {
-                break;
-            }
-            self.write_picture(
-                &files::numbered(path, step, dataset.steps),
-                None,
-                &dataset,
-                &Look { step, ..look.clone() },
-            )?;
+        if let Some(path) = &keys.sequence {
+            self.write_sequence(path, &dataset, &look, go_on).await?;
         }
         if let Some(movie) = &keys.movie
-            && let Some(notice) = self.write_movie(movie, &dataset, &look, go_on)?
+            && let Some(notice) = self.write_movie(movie, &dataset, &look, go_on).await?
         {
             (report.notice, report.has_written_all) = (Some(notice), false);
         }
@@ -167,12 +172,15 @@ impl Player {
     }
 
     fn renderer(&mut self) -> Result<&mut Offscreen, ClientError> {
-        let renderer = self.renderer.take().map_or_else(Offscreen::new, Ok)?;
-        Ok(self.renderer.insert(renderer))
+        #[cfg(not(target_family = "wasm"))]
+        if self.renderer.is_none() {
+            self.renderer = Some(Offscreen::new()?);
+        }
+        self.renderer.as_mut().ok_or_else(|| ClientError::NoDevice("none was given".into()))
     }
 
     /// The picture of `look`. `scene` is its final front, if that is at hand.
-    fn colours(
+    async fn colours(
         &mut self,
         scene: Option<&Arc<Scene>>,
         dataset: &DatasetInfo,
@@ -188,24 +196,31 @@ impl Player {
         }
         let scene = match scene.filter(|_| supersampling == 1 || self.keys.freeze == Some(true)) {
             Some(scene) => scene.clone(),
-            None => self.fetch_aside(finer.view())?,
+            None => self.fetch_aside(finer.view()).await?,
         };
-        self.renderer()?.colours(&scene, dataset, &Look { camera: look.camera, ..finer }, supersampling)
+        self.renderer()?.colours(&scene, dataset, &Look { camera: look.camera, ..finer }, supersampling).await
     }
 
-    fn write_picture(
+    async fn write_sequence(
         &mut self,
         path: &Path,
-        scene: Option<&Arc<Scene>>,
         dataset: &DatasetInfo,
         look: &Look,
+        go_on: &dyn Fn(u32, u32) -> bool,
     ) -> Result<(), ClientError> {
-        let colours = self.colours(scene, dataset, &files::PictureFormat::of(path)?.suited(look))?;
-        files::write_picture(path, look.camera.size, &colours)
+        let look = files::PictureFormat::of(path)?.suited(look);
+        let mut sequence = files::Sequence::new(path, look.camera.size, dataset.steps);
+        for step in 0..dataset.steps {
+            if !go_on(step, dataset.steps) {
+                return Ok(());
+            }
+            sequence.push(step, &self.colours(None, dataset, &Look { step, ..look.clone() }).await?)?;
+        }
+        sequence.finish()
     }
 
     /// Returns a notice if there are pictures in place of the movie. If it is ended early, there is no movie.
-    fn write_movie(
+    async fn write_movie(
         &mut self,
         keys: &MovieKeys,
         dataset: &DatasetInfo,
@@ -220,51 +235,50 @@ impl Player {
             }
             encoder.push(
                 frame,
-                &self.colours(None, dataset, &Look { is_transparent: false, ..storyboard.look(frame) })?,
+                &self.colours(None, dataset, &Look { is_transparent: false, ..storyboard.look(frame) }).await?,
             )?;
         }
         encoder.finish()
     }
 
-    /// Writes all of the surfaces, hidden and clipped parts too. Returns a notice if they are not exact.
-    fn write_surface(
+    /// Returns a notice if the file is not exact.
+    async fn write_surface(
         &mut self,
         path: &Path,
         dataset: &DatasetInfo,
         look: &Look,
     ) -> Result<Option<String>, ClientError> {
-        // To the largest and sharpest view of the whole, the voxels are large enough to be needed.
-        let camera = Camera { orthographic: true, ..Camera::fitting(&dataset.grid, 30.0, [limits::VIEW_SIDE; 2]) };
-        let error_px = *limits::ERROR_PX.start();
-        let method = Method::None;
-        let scene = self.fetch_aside(View {
-            camera,
-            error_px,
-            method,
-            slices: Vec::new(),
-            clip: Clip::default(),
-            outline: false,
-            options: ViewOptions { smooth_normals: look.smooth_normals, ..DrawAs::Triangles.into() },
-            ..look.view()
-        })?;
-        let (triangles, loss) = files::write_surface(path, &scene, dataset, look)?;
-        if let Some(loss) = loss {
-            return Ok(Some(format!("{loss} Save it as .ply or .glb, or run `isostream extract --shift-origin`.")));
-        }
-        Ok(scene.parts.iter().flat_map(|part| part.chunks()).any(|chunk| chunk.level > 0).then(|| {
-            format!(
-                "The surface was simplified to {triangles} triangles. Raise the budget, or run `isostream extract`."
-            )
-        }))
+        let (mesh, notice) = self.whole_surface(dataset, look).await?;
+        let loss = files::write_surface(path, &mesh, dataset.unit.as_deref())?;
+        Ok(loss
+            .map(|loss| format!("{loss} Save it as .ply or .glb, or run `isostream extract --shift-origin`."))
+            .or(notice))
+    }
+
+    /// All of the surfaces, hidden and clipped parts too, and a notice if they are not exact.
+    async fn whole_surface(
+        &mut self,
+        dataset: &DatasetInfo,
+        look: &Look,
+    ) -> Result<(SurfaceMesh, Option<String>), ClientError> {
+        let options = ViewOptions { smooth_normals: look.smooth_normals, ..DrawAs::Triangles.into() };
+        let scene = self.fetch_aside(View { slices: Vec::new(), options, ..of_the_whole(dataset, look) }).await?;
+        let mesh = files::surface_of(&scene, dataset, look);
+        let is_simplified = scene.parts.iter().flat_map(|part| part.chunks()).any(|chunk| chunk.level > 0);
+        let triangles = mesh.triangles.len();
+        let notice = format!(
+            "The surface was simplified to {triangles} triangles. Raise the budget, or run `isostream extract`."
+        );
+        Ok((mesh, is_simplified.then_some(notice)))
     }
 
     /// The final front of `view`, and the milliseconds until its first and its final front.
-    fn fetch(&mut self, view: View) -> Result<(Arc<Scene>, [f64; 2]), ClientError> {
+    async fn fetch(&mut self, view: View) -> Result<(Arc<Scene>, [f64; 2]), ClientError> {
         let sent_at = Instant::now();
         let mut first_at = None;
         let sequence = self.connection.set_view(view);
         loop {
-            if let Some(scene) = self.take(self.connection.wait(), Some(sequence))? {
+            if let Some(scene) = self.take(self.connection.next().await, Some(sequence))? {
                 let times = [*first_at.get_or_insert(scene.ready_at), scene.ready_at];
                 if scene.status.complete {
                     return Ok((scene, times.map(|at| at.saturating_duration_since(sent_at).as_micros() as f64 / 1e3)));
@@ -274,10 +288,18 @@ impl Player {
     }
 
     /// A front that no line is charged with.
-    fn fetch_aside(&mut self, view: View) -> Result<Arc<Scene>, ClientError> {
-        let (scene, _) = self.fetch(View { coarse_first: false, ..view })?;
+    async fn fetch_aside(&mut self, view: View) -> Result<Arc<Scene>, ClientError> {
+        let (scene, _) = self.fetch(View { coarse_first: false, ..view }).await?;
         self.reported_bytes = scene.received_bytes;
         Ok(scene)
+    }
+
+    /// Takes in the news that has come between two lines.
+    fn catch_up(&mut self) -> Result<(), ClientError> {
+        while let Some(event) = self.connection.poll() {
+            self.take(event, None)?;
+        }
+        Ok(())
     }
 
     /// Returns the front in `event`, if it answers the view `awaited`.
@@ -287,10 +309,38 @@ impl Player {
             Event::Scene(scene) if Some(scene.status.sequence) == awaited => return Ok(Some(scene)),
             Event::Refused { sequence, reason } if Some(sequence) == awaited => return Err(ClientError::View(reason)),
             Event::Interrupted(error) => tracing::warn!(cause = ?error.to_string(), "connecting again"),
+            Event::Measure(surface, measure) => self.measured = Some((surface, measure)),
             Event::Resumed => tracing::info!("connected again"),
             Event::Closed(error) => return Err(error.into()),
-            Event::Scene(_) | Event::Refused { .. } | Event::Histogram(..) | Event::Count(..) | Event::Measure(..) => {}
+            Event::Scene(_) | Event::Refused { .. } | Event::Histogram(..) | Event::Count(..) => {}
         }
         Ok(None)
+    }
+}
+
+/// The view of `look` that leaves nothing out, and needs the finest cells.
+fn of_the_whole(dataset: &DatasetInfo, look: &Look) -> View {
+    // To the largest and sharpest view of the whole, the voxels are large enough to be needed.
+    let camera = Camera { orthographic: true, ..Camera::fitting(&dataset.grid, 30.0, [limits::VIEW_SIDE; 2]) };
+    let error_px = *limits::ERROR_PX.start();
+    View { camera, error_px, method: Method::None, clip: Clip::default(), outline: false, ..look.view() }
+}
+
+/// For a thread that may block, which a browser's may not.
+#[cfg(not(target_family = "wasm"))]
+impl Player {
+    /// [`Self::dial`], blocking.
+    pub fn connect(url: &str) -> Result<Self, ClientError> {
+        pollster::block_on(Self::dial(url))
+    }
+
+    /// [`Self::perform`], blocking.
+    pub fn play(&mut self, keys: ViewKeys) -> Result<Report, ClientError> {
+        self.play_watched(keys, &|_, _| true)
+    }
+
+    /// The same, with the `go_on` of [`Self::perform`].
+    pub fn play_watched(&mut self, keys: ViewKeys, go_on: &dyn Fn(u32, u32) -> bool) -> Result<Report, ClientError> {
+        pollster::block_on(self.perform(keys, go_on))
     }
 }

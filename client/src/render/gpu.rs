@@ -1,10 +1,10 @@
 //! A graphics device, and the few kinds of resource that the renderer makes on it.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 
 use wgpu::util::DeviceExt;
 
-use crate::ClientError;
+use crate::{ClientError, platform};
 
 /// A device that reports its failures in place of panicking. A clone is the same device.
 #[derive(Clone)]
@@ -18,11 +18,13 @@ pub struct Gpu {
 
 impl Gpu {
     /// Takes the best adapter, with no window. `WGPU_BACKEND` can name the API to use.
+    #[cfg(not(target_family = "wasm"))]
     pub fn headless() -> Result<Self, ClientError> {
         Self::among(wgpu::Backends::from_env().unwrap_or_default())
     }
 
     /// Takes the best adapter of `backends`, with no window.
+    #[cfg(not(target_family = "wasm"))]
     pub fn among(backends: wgpu::Backends) -> Result<Self, ClientError> {
         let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
             backends,
@@ -62,7 +64,7 @@ impl Gpu {
     /// Ends the device, as a driver's reset does.
     pub fn destroy(&self) {
         self.device.destroy();
-        self.device.poll(wgpu::PollType::wait_indefinitely()).ok();
+        self.device.poll(platform::poll_type()).ok();
     }
 
     /// The least that the renderer needs of a device, with pictures as large as the adapter allows.
@@ -81,14 +83,32 @@ impl Gpu {
         self.device.limits().max_texture_dimension_2d
     }
 
-    /// Waits for all work, and returns the first failure since the last call.
+    /// Waits for all work unless this is a browser, and returns the first failure since the last call.
     pub(crate) fn finish(&self) -> Result<(), ClientError> {
-        let waited = self.device.poll(wgpu::PollType::wait_indefinitely());
+        let waited = self.device.poll(platform::poll_type());
         if let Some(cause) = self.loss() {
             return Err(ClientError::DeviceLost { cause, advice: "Try again, or with a smaller --budget.".into() });
         }
         let failure = self.failure.lock().unwrap_or_else(PoisonError::into_inner).take();
         failure.or(waited.err().map(|cause| cause.to_string())).map_or(Ok(()), |cause| Err(ClientError::Draw(cause)))
+    }
+
+    /// Waits for all work that has been submitted, in a browser too.
+    pub(crate) fn finished(&self) -> impl Future<Output = Result<(), ClientError>> + use<> {
+        let (done, is_done) = mpsc::channel();
+        self.queue.on_submitted_work_done(move || done.send(()).unwrap_or(()));
+        let gpu = self.clone();
+        async move { gpu.called_back(is_done).await }
+    }
+
+    /// Polls until a callback has sent to `receiver`. Another thread that polls this device may be the one to call it.
+    async fn called_back<T>(&self, receiver: mpsc::Receiver<T>) -> Result<(), ClientError> {
+        self.finish()?;
+        while let Err(mpsc::TryRecvError::Empty) = receiver.try_recv() {
+            platform::pause().await;
+            self.finish()?;
+        }
+        Ok(())
     }
 
     /// A buffer that holds `items`, unless there are none.
@@ -165,7 +185,7 @@ impl Gpu {
     }
 
     /// The pixels of a texture of four bytes each, top row first.
-    pub(super) fn read(&self, texture: &wgpu::Texture) -> Result<Vec<[u8; 4]>, ClientError> {
+    pub(super) async fn read(&self, texture: &wgpu::Texture) -> Result<Vec<[u8; 4]>, ClientError> {
         let row_bytes = (4 * texture.width()).next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT);
         let buffer = self.device.create_buffer(&wgpu::BufferDescriptor {
             label: None,
@@ -178,11 +198,9 @@ impl Gpu {
         let into = wgpu::TexelCopyBufferInfo { buffer: &buffer, layout };
         encoder.copy_texture_to_buffer(texture.as_image_copy(), into, texture.size());
         self.queue.submit([encoder.finish()]);
-        // Another thread that polls this device may be the one to finish the mapping.
-        let (mapped, is_mapped) = std::sync::mpsc::channel();
+        let (mapped, is_mapped) = mpsc::channel();
         buffer.map_async(wgpu::MapMode::Read, .., move |result| drop(mapped.send(result)));
-        self.finish()?;
-        is_mapped.recv().ok();
+        self.called_back(is_mapped).await?;
         let bytes = buffer.get_mapped_range(..).map_err(|cause| ClientError::Draw(cause.to_string()))?;
         let rows = bytes.chunks(row_bytes as usize);
         Ok(rows.flat_map(|row| &row.as_chunks().0[..texture.width() as usize]).copied().collect())

@@ -1,7 +1,5 @@
 //! The renderer without a window: it draws, and reads the pixels back.
 
-use std::time::{Duration, Instant};
-
 use eframe::{egui, egui_wgpu};
 use glam::{DVec3, UVec3};
 use isostream_connection::Scene;
@@ -33,18 +31,8 @@ pub struct Offscreen {
 }
 
 impl Offscreen {
-    /// Takes the best adapter.
-    pub fn new() -> Result<Self, ClientError> {
-        Gpu::headless().map(Self::on)
-    }
-
     pub fn on(gpu: Gpu) -> Self {
         Self { renderer: Renderer::new(gpu), overlay: None }
-    }
-
-    /// Draws `scene` as `look` says.
-    pub fn draw(&mut self, scene: &Scene, dataset: &DatasetInfo, look: &Look) -> Result<Picture, ClientError> {
-        Ok(Picture { colours: self.colours(scene, dataset, look, 1)?, depths: self.depths(scene, dataset, look)? })
     }
 
     /// The most pixels along a picture's side.
@@ -53,7 +41,7 @@ impl Offscreen {
     }
 
     /// Each pixel is the mean of `supersampling`² that are drawn. Its colour is not multiplied by its alpha.
-    pub(crate) fn colours(
+    pub(crate) async fn colours(
         &mut self,
         scene: &Scene,
         dataset: &DatasetInfo,
@@ -69,7 +57,8 @@ impl Offscreen {
         if overlay::is_any(&look) {
             self.draw_overlay(&target, scene, dataset, &look, point_px);
         }
-        let mut colours = shrunk(self.renderer.gpu.read(target.texture())?, width as usize, supersampling as usize);
+        let mut colours =
+            shrunk(self.renderer.gpu.read(target.texture()).await?, width as usize, supersampling as usize);
         for [red, green, blue, alpha] in &mut colours {
             if !look.is_transparent || *alpha >= isostream_shaders::UNLIT_ALPHA {
                 *alpha = u8::MAX;
@@ -82,18 +71,7 @@ impl Offscreen {
         Ok(colours)
     }
 
-    /// How long one frame of `scene` takes, once all is uploaded and compiled.
-    pub fn time_frame(&mut self, scene: &Scene, dataset: &DatasetInfo, look: &Look) -> Result<Duration, ClientError> {
-        let stage = self.upload(scene, dataset, look)?;
-        let mut frame = || {
-            let began = Instant::now();
-            self.renderer.colours(&stage, dataset, look, Manner::at_rest(1.0));
-            self.renderer.gpu.finish().map(|()| began.elapsed())
-        };
-        frame().and_then(|_| frame())
-    }
-
-    pub(crate) fn depths(
+    pub(crate) async fn depths(
         &mut self,
         scene: &Scene,
         dataset: &DatasetInfo,
@@ -104,11 +82,16 @@ impl Offscreen {
         let unit = look.grid(dataset).spacing().max_element();
         let depth =
             |bytes| (f64::from(f32::from_bits(u32::from_le_bytes(bytes) ^ f32::INFINITY.to_bits())) * unit) as f32;
-        Ok(self.renderer.gpu.read(target.texture())?.into_iter().map(depth).collect())
+        Ok(self.renderer.gpu.read(target.texture()).await?.into_iter().map(depth).collect())
     }
 
     /// The unit normal that each pixel is lit with, in world space and top row first. It is NaN where no surface is.
-    pub fn normals(&mut self, scene: &Scene, dataset: &DatasetInfo, look: &Look) -> Result<Vec<[f32; 3]>, ClientError> {
+    pub async fn normals(
+        &mut self,
+        scene: &Scene,
+        dataset: &DatasetInfo,
+        look: &Look,
+    ) -> Result<Vec<[f32; 3]>, ClientError> {
         let stage = self.upload(scene, dataset, look)?;
         let target = self.renderer.words(Output::Normal, &stage, dataset, look);
         let [right, up, forward] = look.camera.axes();
@@ -118,7 +101,7 @@ impl Offscreen {
             let in_world = (right * seen.x + up * seen.y - forward * seen.z).normalize();
             if word == 0 { DVec3::NAN } else { in_world }.as_vec3().into()
         };
-        Ok(self.renderer.gpu.read(target.texture())?.into_iter().map(normal).collect())
+        Ok(self.renderer.gpu.read(target.texture()).await?.into_iter().map(normal).collect())
     }
 
     fn upload<'a>(&mut self, scene: &'a Scene, dataset: &DatasetInfo, look: &Look) -> Result<Stage<'a>, ClientError> {
@@ -165,6 +148,37 @@ impl Offscreen {
             &screen,
         );
         queue.submit(uploads.into_iter().chain([encoder.finish()]));
+    }
+}
+
+/// For a thread that may block, which a browser's may not.
+#[cfg(not(target_family = "wasm"))]
+impl Offscreen {
+    /// Takes the best adapter.
+    pub fn new() -> Result<Self, ClientError> {
+        Gpu::headless().map(Self::on)
+    }
+
+    /// Draws `scene` as `look` says.
+    pub fn draw(&mut self, scene: &Scene, dataset: &DatasetInfo, look: &Look) -> Result<Picture, ClientError> {
+        let colours = pollster::block_on(self.colours(scene, dataset, look, 1))?;
+        Ok(Picture { colours, depths: pollster::block_on(self.depths(scene, dataset, look))? })
+    }
+
+    /// How long one frame of `scene` takes, once all is uploaded and compiled.
+    pub fn time_frame(
+        &mut self,
+        scene: &Scene,
+        dataset: &DatasetInfo,
+        look: &Look,
+    ) -> Result<std::time::Duration, ClientError> {
+        let stage = self.upload(scene, dataset, look)?;
+        let mut frame = || {
+            let began = std::time::Instant::now();
+            self.renderer.colours(&stage, dataset, look, Manner::at_rest(1.0));
+            self.renderer.gpu.finish().map(|()| began.elapsed())
+        };
+        frame().and_then(|_| frame())
     }
 }
 

@@ -9,33 +9,53 @@ use eframe::egui::Ui;
 use isostream_connection::Scene;
 
 use super::dialog::{Dialog, Purpose};
+use super::gesture::Motion;
+use super::inbox::Inbox;
 use super::panels::start;
 use super::picture::Picture;
-use super::remote::{Opened, Opener, Remote, Waker};
+use super::remote::{Link, Opener, Remote, Waker};
 use super::rescue::Rescue;
 use super::settings::{Settings, without_secrets};
 use super::together::Together;
 use super::workspace::{Request, Workspace};
 use super::{file_commands, panels, theme};
-use crate::{ClientError, Gpu, Look, ViewKeys, split_link};
+use crate::platform::{self, IN_BROWSER};
+use crate::{ClientError, Gpu, Look, ViewKeys, read_script, split_link};
 
 /// What a viewer starts with.
 pub struct Start {
     opener: Opener,
     settings: Settings,
     waker: Waker,
+    inbox: Inbox,
     visit: Option<Visit>,
+    /// A link to open once the viewer shows.
+    link: Option<String>,
+    is_in_notebook: bool,
 }
 
 impl Start {
     /// The connect screen. `settings` is a file for the recent servers in place of the user's own.
     pub fn new(opener: Opener, settings: Option<PathBuf>) -> Self {
+        let waker = Waker::default();
         Self {
             opener,
-            settings: Settings::load(settings.or_else(Settings::usual_path)),
-            waker: Waker::default(),
+            settings: Settings::load(settings.or_else(platform::settings_path)),
+            inbox: Inbox::new(waker.clone()),
+            waker,
             visit: None,
+            link: None,
+            is_in_notebook: false,
         }
+    }
+
+    /// Opens `link` as if the user had typed it. In a notebook the server is reached through the kernel.
+    pub fn opening(self, link: Option<String>, is_in_notebook: bool) -> Self {
+        Self { link, is_in_notebook, ..self }
+    }
+
+    pub fn inbox(&self) -> Inbox {
+        self.inbox.clone()
     }
 
     /// Goes by `name` in sessions.
@@ -45,8 +65,10 @@ impl Start {
     }
 
     /// Connects at once, so that a failure shows before any window does.
-    pub fn at(mut self, opened: Opened, keys: ViewKeys) -> Result<Self, ClientError> {
-        self.visit = Some(Visit::begin(Remote::connect(opened, self.waker.clone())?, keys, &mut self.settings)?);
+    #[cfg(not(target_family = "wasm"))]
+    pub fn at(mut self, opened: super::remote::Opened, keys: ViewKeys) -> Result<Self, ClientError> {
+        let remote = pollster::block_on(Remote::connect(opened, false, self.waker.clone()))?;
+        self.visit = Some(Visit::begin(remote, keys, &mut self.settings)?);
         Ok(self)
     }
 }
@@ -65,14 +87,28 @@ impl Visit {
         let workspace = is_clear.then(|| Workspace::new(keys, &remote.datasets)).transpose()?;
         let mut together = Together::default();
         remote.address.session.iter().for_each(|session| together.join(&remote, session, &settings.name));
-        if !remote.target.is_empty() {
+        // A page's storage outlasts its tab, so it gets no token.
+        if !remote.target.is_empty() && !IN_BROWSER {
             settings.remember(&remote.target);
         }
         Ok(Self { remote, together, workspace })
     }
 }
 
-/// A target that is being opened on another thread.
+/// How far the viewer has come, for the page that it is on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// It asks the user for a link or a data set.
+    Asking,
+    Connecting,
+    Moving,
+    Refining,
+    Complete,
+    /// The graphics device is lost, and nothing more can be drawn.
+    Lost,
+}
+
+/// A target that is being opened in the background.
 struct Opening {
     name: String,
     /// The bits of a number from 0 to 1. Dropping it cancels the opening.
@@ -128,10 +164,31 @@ impl Viewer {
         self.workspace()?.scene()
     }
 
+    /// The server's URL with the token, and with the session that the user is in.
+    pub fn url(&self) -> Option<String> {
+        self.start.visit.as_ref().map(|visit| visit.remote.url(visit.together.session.as_deref(), None))
+    }
+
+    pub fn standing(&self) -> Standing {
+        let link = self.start.visit.as_ref().map(|visit| &visit.remote.link);
+        match (self.workspace(), link) {
+            _ if self.rescue.is_needed() => Standing::Lost,
+            _ if self.opening.is_some() => Standing::Connecting,
+            (_, Some(Link::Down(_))) => Standing::Connecting,
+            (None, _) | (_, Some(Link::Closed(_))) => Standing::Asking,
+            (Some(workspace), _) if workspace.motion != Motion::None => Standing::Moving,
+            (Some(workspace), _) if workspace.stream.is_complete() => Standing::Complete,
+            (Some(_), _) => Standing::Refining,
+        }
+    }
+
     /// One frame.
     pub fn show(&mut self, ui: &mut Ui) {
         if self.rescue.is_needed() {
             return ui.ctx().send_viewport_cmd(egui::ViewportCommand::Close);
+        }
+        if let Some(link) = self.start.link.take() {
+            self.open(link);
         }
         self.finish_opening();
         let before = self.workspace().is_some();
@@ -146,6 +203,10 @@ impl Viewer {
                 requests.extend(start::connect(ui, &mut self.typed, self.failure.as_deref(), &mut self.start.settings))
             }
             (None, Some(Visit { remote, together, workspace: Some(workspace) })) => {
+                for letter in self.start.inbox.take() {
+                    together.is_following = false;
+                    workspace.read(letter, &remote.datasets);
+                }
                 workspace.receive(remote, together);
                 requests = panels::all(ui, workspace, remote, together, &mut self.start.settings, &mut self.picture);
                 workspace.send(ui.ctx(), remote, together, &self.picture.governor);
@@ -173,7 +234,7 @@ impl Viewer {
             self.dialog = None;
             requests.extend(answer.map(|(purpose, path)| Request::File(purpose, path)));
         }
-        requests.extend(dropped(ui));
+        requests.extend(dropped(ui, &self.start.inbox));
         if !requests.is_empty() || before != self.workspace().is_some() {
             ui.ctx().request_repaint();
         }
@@ -190,6 +251,11 @@ impl Viewer {
         match (request, visit) {
             (Request::Open(target), _) => self.open(target),
             (Request::File(Purpose::Open, path), _) => self.open(path.to_string_lossy().into()),
+            (Request::File(Purpose::LoadView, path), Some(Visit { workspace: Some(_), .. })) => {
+                self.start.inbox.post_script(&path, read_script(&path));
+            }
+            #[cfg(target_family = "wasm")]
+            (Request::Ask(Purpose::LoadView), _) => self.start.inbox.post_file(platform::choose_file()),
             (Request::Disconnect, _) => (self.start.visit, self.failure) = (None, None),
             (Request::Ask(purpose), visit) => {
                 let name =
@@ -197,8 +263,7 @@ impl Viewer {
                 self.dialog = Some(Dialog::new(purpose, name.unwrap_or_default()));
             }
             (Request::ChooseDataset, Some(visit)) => visit.workspace = None,
-            (Request::File(purpose, path), Some(Visit { remote, workspace: Some(workspace), together })) => {
-                together.is_following &= purpose != Purpose::LoadView;
+            (Request::File(purpose, path), Some(Visit { remote, workspace: Some(workspace), .. })) => {
                 file_commands::begin(purpose, path, workspace, remote, &self.picture, self.start.waker.clone());
             }
             (Request::ChooseDataset | Request::File(..), _) => {}
@@ -208,28 +273,26 @@ impl Viewer {
     fn open(&mut self, link: String) {
         let opener = self.start.opener.clone();
         let waker = self.start.waker.clone();
+        let is_in_notebook = self.start.is_in_notebook;
         let progress = Arc::new(AtomicU32::new(0));
         let (sender, result) = mpsc::channel();
-        let name = without_secrets(link.split("#view=").next().unwrap_or_default());
+        // On a page, the user may have typed a bare token.
+        let name =
+            if IN_BROWSER { String::new() } else { without_secrets(link.split("#view=").next().unwrap_or_default()) };
         let is_wanted = Arc::downgrade(&progress);
         self.opening = Some(Opening { name, progress, result });
-        std::thread::spawn(move || {
+        platform::spawn(async move || {
             let report = |share: f32| {
                 waker.wake();
                 is_wanted.upgrade().map(|progress| progress.store(share.to_bits(), Ordering::Relaxed)).is_some()
             };
-            let open = || {
+            let open = async {
                 let (target, keys) = split_link(link.trim()).map_err(|error| error.to_string())?;
-                Ok((
-                    Remote::connect(
-                        opener(target, keys.derive.as_deref().unwrap_or_default(), &report)?,
-                        waker.clone(),
-                    )
-                    .map_err(|error| error.to_string())?,
-                    keys,
-                ))
+                let opened = opener(target, keys.derive.as_deref().unwrap_or_default(), &report)?;
+                let remote = Remote::connect(opened, is_in_notebook, waker.clone()).await;
+                Ok((remote.map_err(|error| error.to_string())?, keys))
             };
-            sender.send(open()).ok();
+            sender.send(open.await).ok();
             waker.wake();
         });
     }
@@ -255,14 +318,14 @@ impl Viewer {
         let title = self
             .look()
             .map_or("Isostream".into(), |look| format!("{} - Isostream", crate::text::printable(&look.dataset)));
-        if title != std::mem::replace(&mut self.title, title.clone()) {
+        if !IN_BROWSER && title != std::mem::replace(&mut self.title, title.clone()) {
             context.send_viewport_cmd(egui::ViewportCommand::Title(title));
         }
     }
 }
 
 /// A dropped script is a view to load, and anything else is data to open.
-fn dropped(ui: &Ui) -> Option<Request> {
+fn dropped(ui: &Ui, inbox: &Inbox) -> Option<Request> {
     if ui.input(|input| !input.raw.hovered_files.is_empty()) {
         let painter = ui.ctx().debug_painter();
         let rect = ui.ctx().content_rect();
@@ -277,5 +340,16 @@ fn dropped(ui: &Ui) -> Option<Request> {
     }
     let path = ui.input(|input| Some(input.raw.dropped_files.first()?.path().to_owned()))?;
     let is_script = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("jsonl"));
+    if IN_BROWSER && !is_script {
+        inbox.post(Err(
+            "a page shows only its server's data. A saved view, ending in .jsonl, can be dropped here.".into()
+        ));
+        return None;
+    }
+    #[cfg(target_family = "wasm")]
+    if let Some(file) = ui.input(|input| input.raw.dropped_files.first()?.web_file().cloned()) {
+        inbox.post_file(async { Some(file) });
+        return None;
+    }
     Some(Request::File(if is_script { Purpose::LoadView } else { Purpose::Open }, path))
 }

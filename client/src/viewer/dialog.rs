@@ -1,10 +1,12 @@
 //! Choosing a file. It is drawn by the viewer itself, since a cluster's desktop often has no file chooser to call.
+//! A browser has no folders to show, and asks only for the download's name.
 
 use std::path::{Path, PathBuf};
 
 use eframe::egui::{self, Align, Layout, RichText};
 
 use super::theme;
+use crate::platform::IN_BROWSER;
 
 /// The most names listed of a folder.
 const MOST_NAMES: usize = 20_000;
@@ -85,9 +87,11 @@ impl Dialog {
         let modal = egui::Modal::new(egui::Id::unique("file dialog"))
             .frame(egui::Frame::popup(&context.global_style()).inner_margin(14))
             .show(context, |ui| {
-                ui.set_width(480.0);
+                ui.set_width((context.content_rect().width() - 48.0).min(480.0));
                 ui.label(RichText::new(title).size(16.0).strong());
-                self.browse(ui);
+                if !IN_BROWSER {
+                    self.browse(ui);
+                }
                 options(ui, self.purpose);
                 let field = theme::named(
                     ui.add(egui::TextEdit::singleline(&mut self.typed).desired_width(f32::INFINITY).margin(5)),

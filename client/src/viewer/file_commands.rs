@@ -11,7 +11,7 @@ use super::picture::Picture;
 use super::remote::{Remote, Waker};
 use super::saving::Job;
 use super::workspace::Workspace;
-use crate::{ClientError, Player, Report, ViewKeys, files, read_script};
+use crate::{ClientError, Player, Report, ViewKeys, files, platform};
 
 /// The choices that go with a file for `purpose`.
 pub(super) fn options(ui: &mut Ui, purpose: Purpose, Workspace { figure, look, dataset, .. }: &mut Workspace) {
@@ -35,21 +35,11 @@ pub(super) fn begin(
     let figure = workspace.figure.keys(&workspace.look);
     let name = path.display().to_string();
     let (title, keys, done) = match purpose {
-        Purpose::Open => return,
+        Purpose::Open | Purpose::LoadView => return,
         Purpose::Png if workspace.figure.is_as_shown() => return workspace.saving.png = Some(path),
         Purpose::SaveView => {
             let saved = files::write_view(&path, &workspace.look);
             return workspace.saving.tell(saved.map(|()| format!("Saved {name}")).map_err(|error| error.to_string()));
-        }
-        Purpose::LoadView => {
-            let merged = |lines: Vec<(usize, ViewKeys)>| {
-                lines
-                    .into_iter()
-                    .fold(ViewKeys::default(), |before, (_, keys)| keys.over(before))
-                    .after(&workspace.look)
-            };
-            let loaded = read_script(&path).map(merged).and_then(|keys| workspace.adopt(&keys, &remote.datasets));
-            return workspace.saving.tell(loaded.map(|()| format!("Loaded {name}")).map_err(|error| error.to_string()));
         }
         _ if workspace.saving.job.is_some() => {
             return workspace.saving.tell(Err("wait for the last save to end, or cancel it".into()));
@@ -60,13 +50,8 @@ pub(super) fn begin(
             ("Saving the movie", ViewKeys { movie: Some(movie), ..figure }, format!("Saved {name}"))
         }
         Purpose::Sequence => {
-            let steps = workspace.dataset.steps;
-            let first = files::numbered(&path, 0, workspace.dataset.steps);
-            (
-                "Saving pictures",
-                ViewKeys { sequence: Some(path), ..figure },
-                format!("Saved {steps} pictures, from {}", first.display()),
-            )
+            let done = format!("Saved {}", files::Sequence::describe(&path, workspace.dataset.steps));
+            ("Saving pictures", ViewKeys { sequence: Some(path), ..figure }, done)
         }
         Purpose::Surface => {
             ("Saving the surface", ViewKeys { mesh: Some(path), ..workspace.look.keys() }, format!("Saved {name}"))
@@ -77,19 +62,19 @@ pub(super) fn begin(
     workspace.saving.job = Some(Job { title, progress: progress.clone(), result });
     let url = remote.own_url();
     let gpu = picture.gpu();
-    std::thread::spawn(move || {
+    platform::spawn(async move || {
         let go_on = |step: u32, steps: u32| {
             progress.0.store(1000 * step / steps, Ordering::Relaxed);
             waker.wake();
             !progress.1.load(Ordering::Relaxed)
         };
-        let save = || Player::connect(&url)?.drawing_on(gpu).play_watched(keys, &go_on);
+        let save = async { Player::dial(&url).await?.drawing_on(gpu).perform(keys, &go_on).await };
         let told = |report: Report| match report.notice {
             Some(notice) if !report.has_written_all => Err(notice),
             Some(notice) => Ok(format!("{done}. {notice}")),
             None => Ok(done.clone()),
         };
-        sender.send(save().map_err(|error: ClientError| error.to_string()).and_then(told)).ok();
+        sender.send(save.await.map_err(|error: ClientError| error.to_string()).and_then(told)).ok();
         waker.wake();
     });
 }

@@ -1,6 +1,8 @@
 //! Whether the user is in the middle of a move, when speed counts for more than detail.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use web_time::Instant;
 
 use crate::Look;
 

@@ -1,4 +1,4 @@
-//! Steering the camera with the mouse, as in ParaView, and dragging the window of a scan.
+//! Steering the camera with the mouse, as in ParaView, or with fingers, and dragging the window of a scan.
 
 use eframe::egui::{self, Event, Modifiers, PointerButton, Pos2, Response, Ui};
 use glam::DVec2;
@@ -42,6 +42,16 @@ impl Mouse {
             let is_covered = ui.ctx().layer_id_at(at).is_some_and(|layer| layer != ui.layer_id());
             picture.rect.contains(at) && !is_covered && !egui::Popup::is_any_open(ui.ctx())
         };
+        // The first finger acts as the left button, until a second joins it.
+        if let Some(fingers) = ui.input(|input| input.multi_touch()) {
+            self.0 = None;
+            if is_on_picture(fingers.start_pos) {
+                let middle = pixel(fingers.center_pos);
+                moves::pan(&mut look.camera, middle - pixel(fingers.center_pos - fingers.translation_delta));
+                moves::zoom(&mut look.camera, fingers.zoom_delta.into(), middle - centre, grid);
+            }
+            return;
+        }
         // The edge of a panel reaches over the picture.
         let is_taken = ui.ctx().dragged_id().is_some_and(|id| id != picture.id);
         for event in events {

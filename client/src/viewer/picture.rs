@@ -1,14 +1,15 @@
 //! The picture in the middle of the window: drawing it, and pointing at it.
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::Duration;
 
 use eframe::egui;
 use eframe::egui::{Pos2, Rect, Ui, vec2};
 use glam::DVec2;
 use isostream_connection::Scene;
 use isostream_protocol::{DatasetInfo, limits};
+use web_time::Instant;
 
 use super::gesture::Motion;
 use super::governor::{DRAW_TIME, Governor};
@@ -19,6 +20,7 @@ use super::workspace::{Tool, Workspace};
 use super::{handles, marks, theme};
 use crate::look::{Effects, moves};
 use crate::pick::{Picked, pick};
+use crate::platform::Pending;
 use crate::render::{Manner, Presenter, Renderer};
 use crate::stage::Stage;
 use crate::{ClientError, Gpu, Look, Offscreen, files, overlay};
@@ -40,12 +42,23 @@ struct Drawn {
     picked: Option<([f64; 2], Option<Picked>)>,
 }
 
+/// A frame that the GPU has finished.
+struct Timed {
+    time: Duration,
+    /// What it took of a budget, unless its time says nothing of that.
+    primitives: Option<u64>,
+    /// Whether it had effects that a move on this machine goes without.
+    has_spared_effects: bool,
+}
+
 pub(super) struct Picture {
     renderer: Renderer,
     presenter: Presenter,
     pub governor: Governor,
     mouse: Mouse,
     drawn: Option<Drawn>,
+    /// The frame that is being timed. A browser goes on drawing meanwhile.
+    timing: Option<Pending<Result<Timed, ClientError>>>,
 }
 
 impl Picture {
@@ -56,6 +69,7 @@ impl Picture {
             presenter: Presenter::new(gpu, format),
             mouse: Mouse::default(),
             drawn: None,
+            timing: None,
         }
     }
 
@@ -64,11 +78,14 @@ impl Picture {
     }
 
     /// Writes what is on screen as a picture.
-    pub fn save(&self, path: &Path) -> Result<(), ClientError> {
-        let Drawn { scene, dataset, look, .. } =
-            self.drawn.as_ref().ok_or(ClientError::Draw("there is no picture yet".into()))?;
-        let look = &files::PictureFormat::of(path)?.suited(look);
-        files::write_picture(path, look.camera.size, &Offscreen::on(self.gpu()).colours(scene, dataset, look, 1)?)
+    pub fn save(&self, path: PathBuf) -> impl Future<Output = Result<(), ClientError>> + use<> {
+        let drawn = self.drawn.as_ref().map(|drawn| (drawn.scene.clone(), drawn.dataset.clone(), drawn.look.clone()));
+        let mut renderer = Offscreen::on(self.gpu());
+        async move {
+            let (scene, dataset, look) = drawn.ok_or(ClientError::Draw("there is no picture yet".into()))?;
+            let look = &files::PictureFormat::of(&path)?.suited(&look);
+            files::write_picture(&path, look.camera.size, &renderer.colours(&scene, &dataset, look, 1).await?)
+        }
     }
 
     /// Fills `ui`.
@@ -90,7 +107,7 @@ impl Picture {
             workspace.shows_handles.then(|| handles::interact(ui, rect, &mut workspace.look, &workspace.dataset));
         let motion = if workspace.look.camera == before { workspace.motion } else { Motion::Camera };
         workspace.stream.choose(if workspace.frozen.is_some() { Motion::None } else { motion }, &self.governor);
-        if let Err(error) = self.draw(workspace, motion != Motion::None, scale as f32) {
+        if let Err(error) = self.draw(workspace, motion != Motion::None, scale as f32).and(self.note_time()) {
             workspace.saving.tell(Err(error.to_string()));
         }
 
@@ -172,17 +189,19 @@ impl Picture {
         sized.camera.size = look.camera.size.map(|side| side.div_ceil(1 + u32::from(is_halved)));
         let began = Instant::now();
         let texture = self.renderer.colours(&stage, dataset, &sized, manner);
-        let finished = self.renderer.gpu.finish();
-        let time = began.elapsed();
-        // One pass over the screen says nothing of how many primitives the machine can draw. A slow frame says nothing
-        // either, if it had effects that a move goes without.
-        let has_costly_effects = is_weak && !is_hasty && time > DRAW_TIME;
-        if self.renderer.pipelines() == pipelines && stage.pixels.is_none() && !has_costly_effects {
-            self.governor.note(stage.primitives(), time);
+        if self.timing.is_none() {
+            // Neither one pass over the screen nor compiling says how many primitives the machine can draw.
+            let is_typical = self.renderer.pipelines() == pipelines && stage.pixels.is_none();
+            let primitives = is_typical.then(|| stage.primitives());
+            let has_spared_effects = is_weak && !is_hasty;
+            let finished = self.renderer.gpu.finished();
+            self.timing = Some(Pending::start(async move {
+                finished.await.map(|()| Timed { time: began.elapsed(), primitives, has_spared_effects })
+            }));
         }
         let primitives = if stage.pixels.is_some() { scene.primitives() } else { stage.primitives() };
         let sequence = scene.status.sequence;
-        let draw_ms = time.as_secs_f64() * 1e3;
+        let draw_ms = began.elapsed().as_secs_f64() * 1e3;
         let iso = scene.status.subject.surfaces.first().map(|surface| surface.iso);
         let error_px = stage.error_px();
         tracing::debug!(sequence, iso, primitives, error_px, draw_ms, is_hasty, is_halved, size = ?look.camera.size, "drew a frame");
@@ -195,7 +214,18 @@ impl Picture {
             budget,
             picked: None,
         });
-        uploaded.and(finished)
+        uploaded
+    }
+
+    /// Tells the governor of the frame that was timed, if the GPU has finished that.
+    fn note_time(&mut self) -> Result<(), ClientError> {
+        if let Some(Timed { time, primitives: Some(primitives), has_spared_effects }) =
+            Pending::take(&mut self.timing).transpose()?
+            && !(has_spared_effects && time > DRAW_TIME)
+        {
+            self.governor.note(primitives, time);
+        }
+        Ok(())
     }
 
     fn pick(&mut self, pixel: [f64; 2]) -> Option<Picked> {

@@ -1,6 +1,8 @@
 //! Playing through the steps. Each waits for the one before it to show.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use web_time::Instant;
 
 pub(super) struct Playback {
     pub is_playing: bool,

@@ -1,6 +1,7 @@
 //! A server that the viewer has opened: its link, its data sets and what it has told of their values.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -10,11 +11,15 @@ use isostream_connection::{Address, Connection, Event, Options};
 use isostream_protocol::{Count, DatasetInfo, Distribution, Measure, SurfaceName, VolumeName, limits};
 
 use crate::ClientError;
+use crate::platform::IN_BROWSER;
 
 /// Of histograms, and of counts.
 const MOST_KEPT: usize = 64;
 /// Past this many measures, all are forgotten. It is several times what the plots of all surfaces need.
 const MOST_MEASURES: usize = 8192;
+
+/// How long a notebook's kernel may be silent. It answers nothing while it runs a cell.
+const KERNEL_SILENCE: Duration = Duration::from_secs(7 * 86_400);
 
 /// A target that can be connected to.
 pub struct Opened {
@@ -57,6 +62,10 @@ pub(super) struct Remote {
     pub address: Address,
     pub target: String,
     pub is_plain: bool,
+    /// Whether others can reach it by a link. They cannot reach a notebook's kernel.
+    pub has_links: bool,
+    /// Whether copied links are for a browser, with `http` in place of `ws`.
+    pub links_for_browser: Cell<bool>,
     pub datasets: Vec<DatasetInfo>,
     pub link: Link,
     /// Newest first.
@@ -68,9 +77,14 @@ pub(super) struct Remote {
 }
 
 impl Remote {
-    pub fn connect(Opened { url, target, is_plain, guard }: Opened, waker: Waker) -> Result<Self, ClientError> {
-        let options = Options { patience: Duration::MAX, ..Options::default() };
-        let (connection, datasets) = Connection::open(&url, options, move || waker.wake())?;
+    pub async fn connect(
+        Opened { url, target, is_plain, guard }: Opened,
+        is_in_notebook: bool,
+        waker: Waker,
+    ) -> Result<Self, ClientError> {
+        let silence = if is_in_notebook { KERNEL_SILENCE } else { Options::default().silence };
+        let options = Options { patience: Duration::MAX, silence };
+        let (connection, datasets) = Connection::connect(&url, options, move || waker.wake()).await?;
         let address = Address::parse(&url)?;
         let (histograms, counts, measures) = Default::default();
         Ok(Self {
@@ -78,6 +92,8 @@ impl Remote {
             address,
             target,
             is_plain,
+            has_links: !is_in_notebook,
+            links_for_browser: IN_BROWSER.into(),
             datasets,
             link: Link::Up,
             histograms,
@@ -181,6 +197,6 @@ impl Remote {
     pub fn url(&self, session: Option<&str>, token: Option<&str>) -> String {
         let mut address = self.address.clone();
         (address.session, address.token) = (session.map(String::from), token.map(String::from).or(address.token));
-        address.url()
+        if self.links_for_browser.get() { address.browser_url() } else { address.url() }
     }
 }

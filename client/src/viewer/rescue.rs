@@ -3,8 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::settings::Settings;
-use crate::{ClientError, Gpu, Look};
+use crate::{ClientError, Gpu, Look, platform};
 
 /// The newest view of one viewer. A clone is the same.
 #[derive(Clone)]
@@ -34,9 +33,10 @@ impl Rescue {
     pub fn report(&self) -> Option<ClientError> {
         let cause = self.gpu.loss()?;
         let view = self.view.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let saved = view
-            .zip(self.settings.as_ref())
-            .map(|((target, look), path)| Settings::keep_link(path, &look.link(&target)));
+        let saved = view.zip(self.settings.as_ref()).map(|((target, look), settings)| {
+            let path = settings.with_file_name("last-view.url");
+            platform::write_private(&path, &format!("{}\n", look.link(&target))).map(|()| path)
+        });
         let advice = match saved {
             Some(Ok(file)) => format!("Your view is kept. Go on with: isostream view @{}", file.display()),
             Some(Err(cause)) => format!("Your view could not be saved: {cause}"),

@@ -9,10 +9,11 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use isostream_connection::{Connection, Scene};
 use isostream_protocol::{Backdrop, Budget, View};
+use web_time::Instant;
 
 use super::gesture::Motion;
 use super::governor::{Governor, in_steps};

@@ -12,6 +12,7 @@ use super::figure::Figure;
 use super::gesture::{Gesture, Motion};
 use super::governor::Governor;
 use super::history::History;
+use super::inbox::Letter;
 use super::playback::Playback;
 use super::remote::Remote;
 use super::saving::Saving;
@@ -69,6 +70,8 @@ pub(super) struct Workspace {
     /// The camera is still to be fitted to the picture's real size.
     pub fits_itself: bool,
     pub shows_keys: bool,
+    /// A screen as narrow as a phone's shows the controls only when asked.
+    pub shows_controls_if_narrow: bool,
     /// The warnings of its data set that the user has seen and put away.
     pub dismissed_warnings: Vec<String>,
     /// The text by which the list of materials is searched.
@@ -105,6 +108,7 @@ impl Workspace {
             frozen: None,
             fits_itself,
             shows_keys: false,
+            shows_controls_if_narrow: false,
             dismissed_warnings: Vec::new(),
             material_search: String::new(),
             gesture: Default::default(),
@@ -124,6 +128,14 @@ impl Workspace {
         }
         (self.look, self.dataset, self.fits_itself, self.playback.is_playing) = (look, dataset.clone(), false, false);
         Ok(())
+    }
+
+    /// Changes the look as a letter from the inbox says.
+    pub fn read(&mut self, letter: Letter, datasets: &[DatasetInfo]) {
+        let adopted = letter.and_then(|(keys, news)| {
+            self.adopt(&keys.after(&self.look), datasets).map(|()| news).map_err(|error| error.to_string())
+        });
+        adopted.transpose().into_iter().for_each(|news| self.saving.tell(news));
     }
 
     /// Shows all of the data, from the direction that the camera has now.

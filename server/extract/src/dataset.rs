@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use glam::DVec3;
 use isostream_files::surface::SurfaceMesh;
 use isostream_protocol::{Count, Distribution, View};
 use isostream_store::{Progress, Store, StoreError};
@@ -46,6 +47,13 @@ pub trait Dataset: Send + Sync {
     /// All of the surface at the finite value `iso`.
     fn surface(&self, field: usize, step: usize, iso: f64, options: SurfaceOptions)
     -> Result<WholeSurface, StoreError>;
+
+    /// A field's values at `points` of the world, at full resolution, with NaN outside the data.
+    ///
+    /// It is `None` for a kind that cannot look up a point. A slice in a view then gives the values.
+    fn values_at(&self, _field: usize, _step: usize, _points: &[DVec3]) -> Result<Option<Vec<f64>>, StoreError> {
+        Ok(None)
+    }
 
     /// Opens what `view` names. The view must have passed [`View::check`].
     fn plan(&self, view: &View) -> Result<Arc<dyn Plan>, StoreError>;

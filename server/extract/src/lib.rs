@@ -41,6 +41,7 @@ mod splat;
 mod turns;
 mod view;
 pub mod volume;
+mod watching;
 mod welding;
 
 pub use dataset::{Dataset, Description, SurfaceOptions, WholeSurface};
@@ -50,3 +51,4 @@ pub use measure::{Estimate, Measurement};
 pub use mesh::span::IndexKind;
 pub use splat::SplatPicture;
 pub use view::{Carryover, ChunkKey, Drawn, EncodedBatch, Plan, Sink, Stop};
+pub use watching::watched;

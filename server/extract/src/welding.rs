@@ -9,6 +9,7 @@ use isostream_protocol::chunk::Normal;
 use isostream_store::StoreError;
 
 use crate::turns::share_out;
+use crate::watching;
 
 /// Some vertices, by default with all their digits, and their triangles.
 pub(crate) type Piece<C = (DVec3, Normal)> = (Vec<C>, Vec<[u16; 3]>);
@@ -37,7 +38,8 @@ impl<I: Sync> Sweep<I> {
         let mut mesh = SurfaceMesh::default();
         let mut welder = Welder::new(&mut mesh, self.to_world);
         let mut floor = f64::NEG_INFINITY;
-        for batch in self.parts.chunks(BATCH) {
+        for (number, batch) in self.parts.chunks(BATCH).enumerate() {
+            watching::report(number * BATCH, self.parts.len())?;
             if batch[0].0[axis] > floor {
                 floor = batch[0].0[axis];
                 welder.forget_below(axis, floor);

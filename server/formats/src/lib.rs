@@ -26,6 +26,7 @@ mod files;
 mod foreign;
 mod guard;
 mod header;
+mod held;
 mod labelled;
 mod layout;
 mod mesh;
@@ -66,5 +67,6 @@ mod xdmf;
 mod zarr;
 
 pub use detect::is_input;
+pub use held::{HeldAxis, placed};
 pub use options::{Joined, Options, RawLayout};
 pub use series::open;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use isostream_extract::IndexKind;
 use isostream_protocol::limits;
 
-use crate::{TlsFiles, Tokens};
+use crate::{TlsFiles, Tokens, WebViewer};
 
 /// What to serve, where, and to whom.
 pub struct Config {
@@ -23,6 +23,8 @@ pub struct Config {
     pub limits: Limits,
     /// How the cells of meshes are searched.
     pub span_index: IndexKind,
+    /// What a browser gets, if the binary has it.
+    pub web_viewer: Option<WebViewer>,
 }
 
 impl Config {
@@ -37,6 +39,7 @@ impl Config {
             origins: Default::default(),
             limits: Default::default(),
             span_index: Default::default(),
+            web_viewer: None,
         }
     }
 }

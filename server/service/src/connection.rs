@@ -216,6 +216,8 @@ impl Connection {
                         was_presenter = Some(said);
                         continue;
                     }
+                    (ClientMessage::Ping { .. }, _) if self.version == 1 => return fault("version 1 has no pings of its own"),
+                    (ClientMessage::Ping { stamp }, _) => vec![ServerMessage::Pong { stamp }],
                     (ClientMessage::Credit { bytes }, _) => {
                         credit = credit.saturating_add_unsigned(bytes);
                         continue;

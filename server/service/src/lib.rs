@@ -28,10 +28,12 @@ mod folder;
 mod job;
 mod ledger;
 mod metrics;
+mod page;
 mod routes;
 mod server;
 mod session;
 mod shared;
+mod timer;
 mod tls;
 mod tokens;
 mod work;
@@ -41,7 +43,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use config::{Config, Limits};
 pub use error::ServiceError;
-pub use server::{Replacer, Server, Stopper};
+pub use page::WebViewer;
+pub use server::{Datasets, Server, Stopper};
 pub use tls::TlsFiles;
 pub use tokens::Tokens;
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::{FromRequestParts, State, WebSocketUpgrade};
 use axum::http::request::Parts;
-use axum::http::{Request, StatusCode, header};
+use axum::http::{HeaderMap, Request, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Extension, Router};
@@ -15,12 +15,17 @@ use percent_encoding::percent_decode_str;
 use serde_json::json;
 
 use crate::connection;
+use crate::page::{self, MODULE_NAME, SCRIPT_NAME};
 use crate::shared::Shared;
+use crate::timer::Timer;
 use crate::tokens::Rights;
 
 pub(crate) fn all(shared: Arc<Shared>) -> Router {
     Router::new()
         .route("/", get(upgrade))
+        .route("/page", get(page))
+        .route(&format!("/{SCRIPT_NAME}"), get(script))
+        .route(&format!("/{MODULE_NAME}"), get(module))
         .route("/healthz", get(async || "ok\n"))
         .route("/metrics", get(metrics))
         .route("/datasets", get(datasets))
@@ -29,9 +34,14 @@ pub(crate) fn all(shared: Arc<Shared>) -> Router {
 
 /// Takes off whatever a reverse proxy has left before the route, as Open OnDemand leaves `/node/HOST/PORT`.
 pub(crate) fn strip_prefix<B>(request: &mut Request<B>) {
+    let accepted = request.headers().get(header::ACCEPT).and_then(|value| value.to_str().ok());
+    let is_from_browser = accepted.is_some_and(|types| types.contains("text/html"));
     let route = match request.uri().path().rsplit('/').next().unwrap_or_default() {
         _ if request.headers().contains_key(header::SEC_WEBSOCKET_KEY) => "",
-        route @ ("" | "healthz" | "metrics" | "datasets") => route,
+        route @ ("healthz" | "metrics" | "datasets" | SCRIPT_NAME | MODULE_NAME) => route,
+        // The page takes the token out of its address, so a reload comes without one.
+        _ if is_from_browser => "page",
+        "" => "",
         _ => return,
     };
     if let Ok(uri) = format!("/{route}?{}", request.uri().query().unwrap_or_default()).parse() {
@@ -78,10 +88,16 @@ async fn upgrade(
     Admitted(rights): Admitted,
     State(shared): State<Arc<Shared>>,
     Extension(peer): Extension<SocketAddr>,
+    headers: HeaderMap,
     socket: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Response {
-    let Ok(socket) = socket else {
-        return (StatusCode::UPGRADE_REQUIRED, "Open this URL with `isostream view`.\n").into_response();
+    let socket = match socket {
+        Ok(socket) => socket,
+        // A proxy has dropped a header.
+        Err(_) if headers.contains_key(header::SEC_WEBSOCKET_KEY) => {
+            return (StatusCode::UPGRADE_REQUIRED, "Open this URL with `isostream view`.\n").into_response();
+        }
+        Err(_) => return page(State(shared)).await,
     };
     let Ok(place) = shared.places.clone().try_acquire_owned() else {
         shared.metrics.refuse("connections");
@@ -99,6 +115,20 @@ async fn upgrade(
         connection::run(socket, shared, rights, peer).await;
         drop((place, own_place));
     })
+}
+
+async fn page(State(shared): State<Arc<Shared>>) -> Response {
+    page::page(shared.web_viewer.is_some())
+}
+
+async fn script(State(shared): State<Arc<Shared>>, Extension(timer): Extension<Timer>, headers: HeaderMap) -> Response {
+    timer.allow_download();
+    page::file(shared.web_viewer.map(|viewer| viewer.script), "text/javascript; charset=utf-8", &headers)
+}
+
+async fn module(State(shared): State<Arc<Shared>>, Extension(timer): Extension<Timer>, headers: HeaderMap) -> Response {
+    timer.allow_download();
+    page::file(shared.web_viewer.map(|viewer| viewer.module), "application/wasm", &headers)
 }
 
 async fn metrics(_: Admitted, State(shared): State<Arc<Shared>>) -> impl IntoResponse {

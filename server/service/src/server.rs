@@ -10,8 +10,9 @@ use axum::{Extension, Router};
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
-use isostream_extract::Settings;
-use isostream_store::Cache;
+use isostream_extract::{Dataset, Settings};
+use isostream_protocol::DatasetInfo;
+use isostream_store::{Cache, StoreError};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::{Semaphore, watch};
@@ -20,6 +21,7 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::catalog::Catalog;
 use crate::shared::Shared;
+use crate::timer::Timer;
 use crate::workers::Workers;
 use crate::{Config, ServiceError, TlsFiles, routes};
 
@@ -49,11 +51,22 @@ impl Stopper {
     }
 }
 
-/// Gives a server of one data set another store for it, from another thread.
-pub struct Replacer(Arc<Catalog>);
+/// A server's data sets, for other threads of its process.
+#[derive(Clone)]
+pub struct Datasets(Arc<Catalog>);
 
-impl Replacer {
-    /// Serves `store` under the same name, or refuses its views with the error.
+impl Datasets {
+    /// All of them, with the steps that they have at this instant.
+    pub fn list(&self) -> Vec<DatasetInfo> {
+        self.0.rescan();
+        self.0.watch().borrow().clone()
+    }
+
+    pub fn get(&self, name: &str) -> Result<Arc<dyn Dataset>, StoreError> {
+        self.0.dataset(name)
+    }
+
+    /// Serves only `store`, under the name of the first data set, or refuses that one's views with the error.
     pub fn replace(&self, store: Result<PathBuf, String>) {
         self.0.replace(store);
     }
@@ -62,7 +75,7 @@ impl Replacer {
 impl Server {
     /// Opens the stores and takes the port.
     pub fn bind(config: Config) -> Result<Self, ServiceError> {
-        let Config { paths, listen, cache_bytes, tokens, tls, origins, limits, span_index } = config;
+        let Config { paths, listen, cache_bytes, tokens, tls, origins, limits, span_index, web_viewer } = config;
         let tls = tls.as_ref().map(TlsFiles::acceptor).transpose()?;
         let catalog =
             Arc::new(Catalog::open(paths, Cache::new(cache_bytes), Settings { span_index, ..Settings::default() })?);
@@ -76,6 +89,7 @@ impl Server {
             tokens,
             origins,
             limits,
+            web_viewer,
             catalog,
             extractions: Default::default(),
             workers: Workers::new(cache_bytes, limits.view_threads),
@@ -108,8 +122,8 @@ impl Server {
         Stopper(self.shared.is_stopping.clone())
     }
 
-    pub fn replacer(&self) -> Replacer {
-        Replacer(self.shared.catalog.clone())
+    pub fn datasets(&self) -> Datasets {
+        Datasets(self.shared.catalog.clone())
     }
 
     /// Serves until it is stopped.
@@ -144,8 +158,10 @@ impl Server {
             }
             match accepted {
                 Ok((stream, peer)) => {
-                    let handshake = shake_hands(stream, tls.clone(), routes.clone().layer(Extension(peer)));
-                    handshakes.push_back(tokio::spawn(tokio::time::timeout(shared.limits.handshake, handshake)));
+                    let timer = Timer::new(shared.limits.handshake);
+                    let routes = routes.clone().layer(Extension(peer)).layer(Extension(timer.clone()));
+                    let handshake = shake_hands(stream, tls.clone(), routes);
+                    handshakes.push_back(tokio::spawn(async move { timer.run(handshake).await }));
                 }
                 Err(cause) => {
                     tracing::warn!(%cause, "cannot accept a connection");

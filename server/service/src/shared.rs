@@ -9,13 +9,14 @@ use crate::metrics::Metrics;
 use crate::session::Sessions;
 use crate::work::SharedExtractions;
 use crate::workers::Workers;
-use crate::{Limits, Tokens};
+use crate::{Limits, Tokens, WebViewer};
 
 /// What all connections have in common.
 pub(crate) struct Shared {
     pub tokens: Tokens,
     pub origins: Vec<String>,
     pub limits: Limits,
+    pub web_viewer: Option<WebViewer>,
     pub catalog: Arc<Catalog>,
     pub extractions: SharedExtractions,
     pub workers: Arc<Workers>,

@@ -67,8 +67,8 @@ fn a_web_page_gets_in_only_from_an_allowed_origin() {
     let (url, _fixture) = server(|config| config.origins = vec!["https://portal.example.org/".into()]);
     let own = format!("http://{}", address_of(&url));
     for (origin, status) in [
-        ("https://portal.example.org", 426),
-        (&own, 426),
+        ("https://portal.example.org", 200),
+        (&own, 200),
         ("https://portal.example.org.evil.example", 403),
         ("null", 403),
     ] {

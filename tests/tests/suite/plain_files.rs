@@ -76,10 +76,10 @@ fn a_large_input_has_a_preview_that_says_so_and_gives_way_to_the_whole() {
 
     let whole = Fixture::new(Grid::unit([7; 3]), SampleType::U8, |at| at.x.into());
     let server = Server::bind(Config::local(coarse.path.clone(), 64 << 20, Tokens::fresh().unwrap())).unwrap();
-    let (url, replacer) = (server.url(), server.replacer());
+    let (url, datasets) = (server.url(), server.datasets());
     std::thread::spawn(|| server.run());
     let mut socket = Socket::greeted(&url);
-    replacer.replace(Ok(whole.path.clone()));
+    datasets.replace(Ok(whole.path.clone()));
     let ServerMessage::Catalog(datasets) = socket.receive() else { panic!("it is no catalog") };
     assert_eq!((&*datasets[0].name, datasets[0].grid.dims), ("data", [7; 3]));
 }

@@ -3,7 +3,10 @@
 use eframe::egui::{self, Key, KeyboardShortcut, Modifiers, RichText, Ui};
 
 use super::planes;
+use isostream_connection::Address;
+
 use crate::look::Side;
+use crate::platform::IN_BROWSER;
 use crate::viewer::dialog::Purpose;
 use crate::viewer::remote::Remote;
 use crate::viewer::theme;
@@ -60,7 +63,7 @@ const BINDINGS: [(Modifiers, Key, Command); 25] = [
     (Modifiers::NONE, Key::F1, Command::Keys),
 ];
 
-const MOUSE: [(&str, &str); 9] = [
+const MOUSE: [(&str, &str); 10] = [
     ("Left drag", "Orbit"),
     ("Middle drag, Shift + right drag", "Pan"),
     ("Right drag, Ctrl + left drag, wheel", "Zoom"),
@@ -69,6 +72,7 @@ const MOUSE: [(&str, &str); 9] = [
     ("Point", "Show position and value"),
     ("Double click", "Set the pivot"),
     ("Drag a plane's dot or arrow", "Move or tilt it"),
+    ("One finger; two fingers", "Orbit; pan and zoom"),
     ("Drop a file", "Open it"),
 ];
 
@@ -104,6 +108,15 @@ impl Command {
         .into()
     }
 
+    /// Whether it can be done here. A page has only its own server.
+    pub fn is_offered(self, remote: &Remote) -> bool {
+        match self {
+            Self::Ask(Purpose::Open) | Self::Disconnect => !IN_BROWSER,
+            Self::CopyLink => remote.has_links,
+            _ => true,
+        }
+    }
+
     /// Its keys as text, or nothing.
     pub fn shortcut(self, context: &egui::Context) -> String {
         let bound = BINDINGS.iter().find(|binding| binding.2 == self);
@@ -117,11 +130,13 @@ impl Command {
         let look = &mut workspace.look;
         let steps = workspace.dataset.steps;
         match self {
+            _ if !self.is_offered(remote) => {}
             Self::Ask(purpose) => return Some(Request::Ask(purpose)),
             Self::ChooseDataset => return Some(Request::ChooseDataset),
             Self::Disconnect => return Some(Request::Disconnect),
             Self::CopyLink => {
-                let is_served = remote.target.is_empty() || remote.target.starts_with("ws");
+                let is_served =
+                    remote.target.is_empty() || Address::is_url(&remote.target) || remote.links_for_browser.get();
                 context.copy_text(look.link(&if is_served { remote.url(None, None) } else { remote.target.clone() }));
                 workspace.saving.tell(Ok(format!(
                     "Copied a link to this view{}",
@@ -175,7 +190,7 @@ pub(super) fn pressed(ui: &Ui) -> Vec<Command> {
 }
 
 /// The list of keys, while it is open.
-pub(super) fn list(context: &egui::Context, is_open: &mut bool) {
+pub(super) fn list(context: &egui::Context, remote: &Remote, is_open: &mut bool) {
     if !*is_open {
         return;
     }
@@ -189,7 +204,7 @@ pub(super) fn list(context: &egui::Context, is_open: &mut bool) {
             }
         });
     };
-    let is_listed = |command: &Command| !matches!(command, Command::LookFrom(_));
+    let is_listed = |command: &Command| !matches!(command, Command::LookFrom(_)) && command.is_offered(remote);
     let mut keys: Vec<_> = BINDINGS
         .iter()
         .map(|binding| binding.2)
@@ -197,7 +212,8 @@ pub(super) fn list(context: &egui::Context, is_open: &mut bool) {
         .map(|command| (command.shortcut(context), command.name()))
         .collect();
     keys.dedup();
-    keys.insert(6, ("X, Y, Z".into(), "Look from that side; with Shift, the other".into()));
+    let before_fit = keys.iter().position(|(_, name)| *name == Command::Fit.name()).unwrap_or(0);
+    keys.insert(before_fit, ("X, Y, Z".into(), "Look from that side; with Shift, the other".into()));
     let frame = egui::Frame::popup(&context.global_style()).inner_margin(16);
     let modal = egui::Modal::new(egui::Id::unique("keys")).frame(frame).show(context, |ui| {
         ui.horizontal_top(|ui| {

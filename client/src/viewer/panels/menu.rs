@@ -5,16 +5,24 @@ use eframe::egui::{Align, Layout, RichText, Ui};
 use isostream_protocol::DrawAs;
 
 use super::keys::{Command, side_name};
+use super::session;
 use crate::look::{Rgb, Side};
 use crate::text;
 use crate::viewer::dialog::Purpose;
+use crate::viewer::remote::Remote;
 use crate::viewer::workspace::Workspace;
 
 const BACKGROUNDS: [(&str, Rgb); 3] = [("Dark", Rgb([22, 26, 34])), ("Black", Rgb([0; 3])), ("White", Rgb([255; 3]))];
 
-pub(super) fn bar(ui: &mut Ui, workspace: &mut Workspace, commands: &mut Vec<Command>) {
+pub(super) fn bar(
+    ui: &mut Ui,
+    workspace: &mut Workspace,
+    remote: &Remote,
+    is_narrow: bool,
+    commands: &mut Vec<Command>,
+) {
     let mut items = |ui: &mut Ui, items: &[Command]| {
-        for &command in items {
+        for &command in items.iter().filter(|command| command.is_offered(remote)) {
             if ui.add(egui::Button::new(command.name()).shortcut_text(command.shortcut(ui.ctx()))).clicked() {
                 commands.push(command);
             }
@@ -23,12 +31,17 @@ pub(super) fn bar(ui: &mut Ui, workspace: &mut Workspace, commands: &mut Vec<Com
     let mut clicked = None;
     egui::MenuBar::new().ui(ui, |ui| {
         ui.spacing_mut().button_padding.x = 8.0;
+        if is_narrow {
+            ui.toggle_value(&mut workspace.shows_controls_if_narrow, "Controls");
+        }
         ui.menu_button("File", |ui| {
             items(ui, &[Command::Ask(Purpose::Open), Command::ChooseDataset, Command::Disconnect]);
             ui.separator();
             items(ui, &[Purpose::Png, Purpose::Sequence, Purpose::Movie, Purpose::Surface].map(Command::Ask));
             ui.separator();
-            items(ui, &[Command::CopyLink, Command::Ask(Purpose::SaveView), Command::Ask(Purpose::LoadView)]);
+            items(ui, &[Command::CopyLink]);
+            session::kind_of_link(ui, remote);
+            items(ui, &[Command::Ask(Purpose::SaveView), Command::Ask(Purpose::LoadView)]);
         });
         ui.menu_button("Edit", |ui| {
             items(ui, &[Command::Undo, Command::Redo]);
@@ -82,6 +95,9 @@ pub(super) fn bar(ui: &mut Ui, workspace: &mut Workspace, commands: &mut Vec<Com
                     clicked = Some(command);
                 }
             };
+            if is_narrow {
+                return button(ui, "Fit", false, Command::Fit);
+            }
             button(ui, "Orthographic", workspace.look.camera.orthographic, Command::Orthographic);
             ui.separator();
             Side::ALL.into_iter().rev().for_each(|side| button(ui, side_name(side), false, Command::LookFrom(side)));

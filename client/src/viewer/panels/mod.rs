@@ -27,6 +27,8 @@ use super::workspace::{Request, Workspace};
 use crate::{Look, text};
 
 const SIDE_WIDTH: f32 = 300.0;
+/// Below this width the controls and the picture do not fit side by side. Only a web page can be so narrow.
+const LEAST_WIDTH: f32 = 640.0;
 
 /// The whole workspace.
 pub(super) fn all(
@@ -38,22 +40,27 @@ pub(super) fn all(
     picture: &mut Picture,
 ) -> Vec<Request> {
     let mut commands = keys::pressed(ui);
-    egui::Panel::top("menu").frame(theme::bar()).show(ui, |ui| menu::bar(ui, workspace, &mut commands));
+    let is_narrow = ui.available_width() < LEAST_WIDTH;
+    egui::Panel::top("menu")
+        .frame(theme::bar())
+        .show(ui, |ui| menu::bar(ui, workspace, remote, is_narrow, &mut commands));
     egui::Panel::bottom("status").frame(theme::bar()).show(ui, |ui| status::line(ui, workspace, remote));
     let mut requests: Vec<_> =
         commands.into_iter().filter_map(|command| command.run(ui.ctx(), workspace, remote)).collect();
-    egui::Panel::left("controls").frame(theme::bar()).resizable(false).exact_size(SIDE_WIDTH).show(ui, |ui| {
-        egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
-            materials::list(ui, workspace);
-            surfaces::all(ui, workspace, remote);
-            requests.extend(derive::offer(ui, workspace, remote));
-            planes::all(ui, workspace);
-            measures::ruler(ui, workspace);
-            axes::scale(ui, workspace);
-            session::panel(ui, workspace, remote, together, settings);
-            quality(ui, &mut workspace.look);
+    if !is_narrow || workspace.shows_controls_if_narrow {
+        egui::Panel::left("controls").frame(theme::bar()).resizable(false).exact_size(SIDE_WIDTH).show(ui, |ui| {
+            egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+                materials::list(ui, workspace);
+                surfaces::all(ui, workspace, remote);
+                requests.extend(derive::offer(ui, workspace, remote));
+                planes::all(ui, workspace);
+                measures::ruler(ui, workspace);
+                axes::scale(ui, workspace);
+                session::panel(ui, workspace, remote, together, settings);
+                quality(ui, &mut workspace.look);
+            });
         });
-    });
+    }
     if workspace.dataset.steps > 1 {
         egui::Panel::bottom("time").frame(theme::bar()).show(ui, |ui| time::bar(ui, workspace));
     }
@@ -64,7 +71,7 @@ pub(super) fn all(
             requests.push(Request::Open(workspace.look.link(&remote.target)));
         }
     });
-    keys::list(ui.ctx(), &mut workspace.shows_keys);
+    keys::list(ui.ctx(), remote, &mut workspace.shows_keys);
     requests
 }
 

@@ -3,6 +3,7 @@
 use eframe::egui::{self, Align, Layout, RichText, Ui};
 use isostream_protocol::limits;
 
+use crate::platform::IN_BROWSER;
 use crate::text::printable;
 use crate::viewer::marks::member_colour;
 use crate::viewer::remote::Remote;
@@ -32,6 +33,9 @@ pub(super) fn panel(
                 });
             });
             members(ui, remote, together);
+            if !remote.has_links {
+                return;
+            }
             ui.horizontal(|ui| {
                 let guests =
                     together.state.view_only_token.as_deref().map(|token| ("Copy view-only link", Some(token)));
@@ -42,8 +46,18 @@ pub(super) fn panel(
                     }
                 }
             });
+            kind_of_link(ui, remote);
         }
     });
+}
+
+/// Lets the user of a desktop copy links that open in a browser. A page's links always do.
+pub(super) fn kind_of_link(ui: &mut Ui, remote: &Remote) {
+    if !IN_BROWSER {
+        let mut for_browser = remote.links_for_browser.get();
+        ui.checkbox(&mut for_browser, "Links open in a browser");
+        remote.links_for_browser.set(for_browser);
+    }
 }
 
 fn join(ui: &mut Ui, remote: &Remote, together: &mut Together, settings: &mut Settings) {

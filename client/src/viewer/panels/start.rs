@@ -3,6 +3,7 @@
 use eframe::egui::{self, Align, Layout, RichText, Ui};
 use isostream_protocol::DatasetInfo;
 
+use crate::platform::IN_BROWSER;
 use crate::viewer::dialog::Purpose;
 use crate::viewer::remote::{Link, Remote};
 use crate::viewer::settings::{Settings, without_secrets};
@@ -16,8 +17,9 @@ const WIDTH: f32 = 620.0;
 fn page<T>(ui: &mut Ui, title: &str, subtitle: &str, contents: impl FnOnce(&mut Ui) -> T) -> T {
     let column = |ui: &mut Ui| {
         let room = ui.max_rect();
-        let top = room.center_top() + egui::vec2(-WIDTH / 2.0, (0.16 * room.height() - 40.0).max(8.0));
-        let rect = egui::Rect::from_min_max(top, [top.x + WIDTH, room.bottom()].into());
+        let width = WIDTH.min(room.width());
+        let top = room.center_top() + egui::vec2(-width / 2.0, (0.16 * room.height() - 40.0).max(8.0));
+        let rect = egui::Rect::from_min_max(top, [top.x + width, room.bottom()].into());
         let filled = |ui: &mut Ui| {
             ui.label(RichText::new(title).size(32.0).strong());
             ui.add(egui::Label::new(RichText::new(subtitle).size(15.0).weak()).truncate());
@@ -38,9 +40,13 @@ pub fn connect(ui: &mut Ui, typed: &mut String, failure: Option<&str>, settings:
     page(ui, "Isostream", "Isosurfaces of volumes that are too large to move", |ui| {
         let mut request = None;
         ui.horizontal(|ui| {
-            let field = egui::TextEdit::singleline(typed)
-                .hint_text("A link, ws://host:7878/?token=…, ssh://host/path, or a local path");
-            let field = theme::named(ui.add(field.margin(7).desired_width(WIDTH - 92.0)), "Address");
+            let hint = if IN_BROWSER {
+                "The link that you were given, or its token"
+            } else {
+                "A link, ws://host:7878/?token=…, ssh://host/path, or a local path"
+            };
+            let field = egui::TextEdit::singleline(typed).hint_text(hint);
+            let field = theme::named(ui.add(field.margin(7).desired_width(ui.available_width() - 92.0)), "Address");
             let is_entered = field.lost_focus() && ui.input(|input| input.key_pressed(egui::Key::Enter));
             if ui.memory(|memory| memory.focused().is_none() && memory.top_modal_layer().is_none()) {
                 field.request_focus();
@@ -51,6 +57,9 @@ pub fn connect(ui: &mut Ui, typed: &mut String, failure: Option<&str>, settings:
             }
         });
         trouble(ui, failure);
+        if IN_BROWSER {
+            return request;
+        }
         ui.horizontal(|ui| {
             if ui.button("Open a file…").clicked() {
                 request = Some(Request::Ask(Purpose::Open));
@@ -97,7 +106,7 @@ pub fn opening(ui: &mut Ui, name: &str, progress: f32) -> bool {
 /// Returns the keys for the data set that the user has chosen.
 pub fn datasets(ui: &mut Ui, remote: &Remote, failure: Option<&str>, requests: &mut Vec<Request>) -> Option<ViewKeys> {
     page(ui, "Data sets", &without_secrets(&remote.target), |ui| {
-        requests.extend(ui.button("Disconnect").clicked().then_some(Request::Disconnect));
+        requests.extend((!IN_BROWSER && ui.button("Disconnect").clicked()).then_some(Request::Disconnect));
         trouble(ui, if let Link::Down(cause) | Link::Closed(cause) = &remote.link { Some(cause) } else { failure });
         if remote.datasets.is_empty() {
             ui.weak("This server has none yet. New stores show here as they appear.");

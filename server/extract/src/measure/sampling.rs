@@ -62,7 +62,8 @@ pub(crate) fn measure_parts<T: Sync>(
     measure: impl Fn(&T) -> Result<Measurement, StoreError> + Sync,
 ) -> Result<Measurement, StoreError> {
     let mut total = Measurement::default();
-    for batch in parts.chunks(BATCH) {
+    for (number, batch) in parts.chunks(BATCH).enumerate() {
+        crate::watching::report(number * BATCH, parts.len())?;
         let results = in_order(batch, || (), |(), sampled| measure(&sampled.part))?;
         results.into_iter().zip(batch).for_each(|(result, sampled)| total.add(result, sampled.factor));
     }

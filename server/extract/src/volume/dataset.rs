@@ -12,6 +12,7 @@ use serde_json::json;
 use super::count::{count_active_cells, estimate_active_cells};
 use super::measure::measure;
 use super::plan::VolumePlan;
+use super::points::values_at;
 use super::surface::Surface;
 use super::whole::{capped_mesh_of, front_within, mesh_of};
 use crate::dataset::{Dataset, Description, SurfaceOptions, WholeSurface, listed};
@@ -126,6 +127,10 @@ impl Dataset for VolumeDataset {
         };
         let why_empty = surface.why_empty().filter(|_| mesh.triangles.is_empty());
         Ok(WholeSurface { mesh, notice: why_empty.or_else(|| self.store.why_inexact(field, iso)) })
+    }
+
+    fn values_at(&self, field: usize, step: usize, points: &[DVec3]) -> Result<Option<Vec<f64>>, StoreError> {
+        values_at(&*self.store.volume(field, step)?, points).map(Some)
     }
 
     fn plan(&self, view: &View) -> Result<Arc<dyn Plan>, StoreError> {

@@ -22,6 +22,7 @@ mod count;
 mod dataset;
 mod measure;
 mod plan;
+mod points;
 mod probe;
 mod refiner;
 mod rough;
