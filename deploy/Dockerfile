@@ -1,6 +1,6 @@
-# The server alone. From the project's root: docker build -f deploy/Dockerfile -t isostream .
+# The server, with the browser's viewer. From the project's root: docker build -f deploy/Dockerfile -t isostream .
 
-# The build image needs Rust, a C compiler, and either a C++ compiler or apt.
+# The build image needs Rust from rustup, a C compiler, and apt.
 # The runtime image needs bash, and a C library that is no older.
 ARG BUILD_IMAGE=rust:1.95-slim-bookworm
 ARG RUNTIME_IMAGE=debian:bookworm-slim
@@ -13,6 +13,9 @@ RUN case "$FEATURES" in *readers*) command -v c++ \
     || { apt-get update -qq && apt-get install -qq --no-install-recommends g++; } ;; esac
 WORKDIR /source
 COPY . .
+# With `as-is` the image gets the viewer that is in cli/web/, or none. The build then needs neither rustup nor apt for it.
+ARG WEB_VIEWER=build
+RUN [ "$WEB_VIEWER" = as-is ] || { bash scripts/web && rm -r target; }
 RUN CARGO_PROFILE_RELEASE_STRIP=true cargo build --release --locked --no-default-features --features "$FEATURES" \
     && install -D -t /out/usr/local/bin target/release/isostream deploy/isostream-health \
     && install -d /out/data \

@@ -25,6 +25,7 @@ services:
         BUILD_IMAGE: ${BUILD_IMAGE:-rust:1.95-slim-bookworm}
         RUNTIME_IMAGE: ${RUNTIME_IMAGE:-debian:bookworm-slim}
         FEATURES: ${FEATURES:-server,readers}
+        WEB_VIEWER: ${WEB_VIEWER:-build}
     image: ${SERVER_IMAGE:-isostream}
     entrypoint: ["true"]
     volumes: ["demo:/data:ro", "state:/state"]

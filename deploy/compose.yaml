@@ -11,6 +11,7 @@ services:
         BUILD_IMAGE: ${BUILD_IMAGE:-rust:1.95-slim-bookworm}
         RUNTIME_IMAGE: ${RUNTIME_IMAGE:-debian:bookworm-slim}
         FEATURES: ${FEATURES:-server,readers}
+        WEB_VIEWER: ${WEB_VIEWER:-build}
     image: ${SERVER_IMAGE:-isostream}
     user: ${SERVER_USER:-10001:10001}
     environment:

@@ -14,6 +14,8 @@ WINDOW_PACKAGES=(libx11-xcb1 libxcursor1 libxi6 libxkbcommon-x11-0 libxrandr2)
 OPENGL_PACKAGES=(libegl1 libgl1 libgl1-mesa-dri)
 # VTK draws through EGL when there is no display.
 VTK_PACKAGES=("${OPENGL_PACKAGES[@]}" libxrender1)
+BROWSER_PACKAGES=(chromium chromium-driver)
+TEST_PYTHON_PACKAGES=(anywidget 'dask[array]' h5py 'jupyterlab>=4.4,<5' netCDF4 pillow pytest pyvista 'selenium>=4.20,<5' xarray zarr)
 # Zig compiles C for other systems, and links against old versions of glibc.
 ZIG_PACKAGE='ziglang==0.17.*'
 

@@ -10,9 +10,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
+
 from benchmarks import product, turbulence, window
 from benchmarks.product import Store, View
-from numpy.typing import NDArray
 
 FROZEN = Path(__file__).parent.parent / "tests/frozen"
 # Between them, these scripts have every kind of geometry that protocol 1 carries.

@@ -42,7 +42,8 @@ impl Local {
         machine::start_pool(None, machine::affordable(cache_bytes.max(DEFAULT_MEMORY)));
         if !is_plain(path) {
             opening.check_unneeded("a store")?;
-            return Self::serve(path.into(), cache_bytes, tokens);
+            // A Python program may change its folder while the server runs.
+            return Self::serve(std::path::absolute(path)?, cache_bytes, tokens);
         }
         let plain = Plain::open(path, &opening.for_plain_file())?;
         let Some(preview) = opening.takes_preview.then(|| plain.preview()).flatten() else {

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._native import Error
-from ._samples import Sliceable, Samples
+from ._samples import Samples, Sliceable
 
 #: The name of a field that has none, as for files.
 _UNNAMED = "value"
@@ -34,7 +34,7 @@ def _as_array(data: Any) -> Sliceable:  # noqa: ANN401
     array = np.asarray(data) if isinstance(data, (list, tuple)) else data
     if not (hasattr(array, "shape") and hasattr(array, "__getitem__")):
         raise Error(f"a {type(data).__name__} is no array. Give one that has a shape and can be sliced.")
-    return array  # type: ignore[no-any-return]
+    return array
 
 
 def _is_labelled(array: object) -> bool:

@@ -164,7 +164,7 @@ class Dataset:
     ) -> Surface:
         """The whole isosurface at `iso`, or the closed surface of `material`. It needs no graphics device.
 
-        `cap` closes it where the data ends. `error` is the distance from the full surface to allow, for fewer triangles.
+        `cap` closes it where the data ends. `error` allows a distance from the full surface, for fewer triangles.
         """
         if (iso is None) == (material is None):
             raise Error("give an isovalue or a material, but not both")

@@ -37,8 +37,8 @@ def ingest(
     force: bool = False,
     progress: Progress = True,
     **reading: object,
-) -> int:
-    """Writes a store, slab by slab, and returns how many steps it has gained.
+) -> None:
+    """Writes a store, slab by slab.
 
     Args:
         data: An array with the axes (z, y, x) or (time, z, y, x), of NumPy, h5py, Zarr, Dask, xarray or anything else
@@ -81,10 +81,9 @@ def ingest(
         elif any(given is not None for given in (origin, coordinates, times, unit)):
             raise _native.Error("origin, coordinates, times and unit are for arrays. Files state their own.")
         report = stack.enter_context(reporting("Ingesting", progress))
-        added, skipped = _native.ingest(os.fspath(store), files, read, to_json(request), report)
+        skipped = _native.ingest(os.fspath(store), files, read, to_json(request), report)
     if skipped and not files:
         warn(f"{os.fspath(store)} has {skipped} of these times already, and keeps the steps that it has for them")
-    return added
 
 
 class Writer:
@@ -98,12 +97,11 @@ class Writer:
         self._replaces = force
         self._options = options
 
-    def append(self, data: Sliceable | Mapping[Any, Any], time: object = None) -> bool:
-        """Adds a step, which is on disk when this returns. It adds none, and returns False, if the store has `time`."""
+    def append(self, data: Sliceable | Mapping[Any, Any], time: object = None) -> None:
+        """Adds a step, which is on disk when this returns. If the store has `time` already, it only warns."""
         options: dict[str, Any] = {**self._options, "times": time}
-        added = ingest(data, self._store, force=self._replaces, append=not self._replaces, **options)
+        ingest(data, self._store, force=self._replaces, append=not self._replaces, **options)
         self._replaces = False
-        return added > 0
 
     def __enter__(self) -> Writer:
         return self

@@ -74,7 +74,7 @@ class Samples:
         spans = [(step, step + 1), *ranges]
         own = [(axis, span) for axis, span in zip(self._axes, spans) if axis is not None]
         taken = self._array[tuple(slice(*span) for _, span in sorted(own))]
-        block = np.asanyarray(taken).transpose([axis for axis, _ in own])
+        block: NDArray[Any] = np.asanyarray(taken).transpose([axis for axis, _ in own])
         return block.reshape([end - start for start, end in ranges])
 
     def _block(self, step: int, planes: tuple[int, int], rows: tuple[int, int]) -> NDArray[Any]:
@@ -85,7 +85,7 @@ class Samples:
         return np.asarray(converted)
 
     def _release_pages(self) -> None:
-        """The pages of a mapped file would count as the process's memory. A private map's changes would go with them."""
+        """A mapped file's pages count as the process's memory. A private map keeps them, as they hold its changes."""
         base = getattr(self._array, "base", None)
         if isinstance(base, mmap.mmap) and getattr(self._array, "mode", "c") != "c" and hasattr(mmap, "MADV_DONTNEED"):
             base.madvise(mmap.MADV_DONTNEED)

@@ -34,7 +34,9 @@ class Viewer(anywidget.AnyWidget):  # type: ignore[misc]
         self._relays: dict[str, _native.Relay] = {}
         files = _native.web_viewer()
         if files is None:
-            raise _native.Error("this build has no browser viewer. Install a wheel, or run scripts/web and build again.")
+            raise _native.Error(
+                "this build has no browser viewer. Install a wheel, or run scripts/web and build again."
+            )
         # The data set stays open for as long as its viewer is.
         self._owner = owner
         self._url = url

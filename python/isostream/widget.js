@@ -4,7 +4,7 @@
 // This name is reserved, so nothing answers to it. The kernel has the real address and the token.
 const LINK = "ws://notebook.invalid/?token=kernel";
 
-// The viewer's script as a URL, and its compiled module. All widgets of one build on a page share them.
+// The viewer's script as a URL, and its module's bytes. All widgets of one build on a page share them.
 function viewerFiles(model) {
     const loaded = (globalThis.isostreamViewers ??= new Map());
     const build = model.get("_build");
@@ -51,13 +51,14 @@ function socketClass(model, sockets) {
     };
 }
 
-// Imports `url` inside `frame`, so that it sees the frame's document and the frame's WebSocket.
-function importInto(frame, url) {
+// Loads the viewer inside `frame`, so that it sees the frame's document and the frame's WebSocket.
+function loadInto(frame, files) {
     return new Promise((resolve, reject) => {
-        frame.contentWindow.imported = resolve;
+        frame.contentWindow.loading = { module: files.module, resolve, reject };
         const script = frame.contentDocument.createElement("script");
         script.type = "module";
-        script.textContent = `import * as viewer from ${JSON.stringify(url)}; imported(viewer);`;
+        script.textContent = `import * as viewer from ${JSON.stringify(files.script)};
+            viewer.default({ module_or_path: loading.module }).then(() => loading.resolve(viewer), loading.reject);`;
         script.onerror = () => reject(new Error("the notebook's page does not allow its script"));
         frame.contentDocument.head.append(script);
     });
@@ -67,7 +68,7 @@ function render({ model, el }) {
     const sockets = new Map();
     const closeSockets = () => [...sockets.values()].forEach((socket) => socket.close());
     let handle;
-    // The view that the viewer has reported last, which must not be given back to it.
+    // The view that the viewer was last known to have, which need not be given to it again.
     let reported;
 
     function hear(message, buffers) {
@@ -96,27 +97,30 @@ function render({ model, el }) {
         value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value;
     const spelt = (view) => JSON.stringify(view, (_key, value) => sorted(value));
     function follow() {
-        if (spelt(model.get("view")) !== spelt(reported)) {
-            handle?.show_keys(JSON.stringify(model.get("view")));
+        if (handle && spelt(model.get("view")) !== spelt(reported)) {
+            reported = model.get("view");
+            handle.show_keys(JSON.stringify(reported));
         }
     }
 
     // A notebook that moves a cell loads its frame again.
     async function start() {
         closeSockets();
+        handle = undefined;
         const page = frame.contentDocument;
         page.body.style.cssText = "margin: 0; height: 100vh; overflow: hidden; background: #161a22; color: #dde; font: 16px sans-serif";
         page.body.textContent = "Waiting for the kernel…";
         try {
             const files = await viewerFiles(model);
             frame.contentWindow.WebSocket = socketClass(model, sockets);
-            const viewer = await importInto(frame, files.script);
-            await viewer.default({ module_or_path: new frame.contentWindow.Uint8Array(files.module) });
+            const viewer = await loadInto(frame, files);
             const canvas = page.createElement("canvas");
             canvas.style.cssText = "display: block; width: 100%; height: 100%; touch-action: none";
             page.body.replaceChildren(canvas);
-            const link = `${LINK}#${new URLSearchParams({ view: JSON.stringify(model.get("view")) })}`;
+            reported = model.get("view");
+            const link = `${LINK}#${new URLSearchParams({ view: JSON.stringify(reported) })}`;
             handle = await viewer.start(canvas, link, true, report);
+            follow();
         } catch (cause) {
             page.body.textContent = `The viewer could not start: ${cause}. It needs WebAssembly, and WebGPU or WebGL 2.`;
         }

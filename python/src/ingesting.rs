@@ -26,7 +26,7 @@ struct Request {
     layout: Option<Layout>,
 }
 
-/// Ingests `files`, or the arrays that `read` reads. Returns how many steps were added, and how many skipped.
+/// Ingests `files`, or the arrays that `read` reads. Returns how many steps the store had already.
 #[pyfunction]
 pub fn ingest(
     store: PathBuf,
@@ -34,7 +34,7 @@ pub fn ingest(
     read: Py<PyAny>,
     request: String,
     progress: &Bound<PyAny>,
-) -> PyResult<(usize, usize)> {
+) -> PyResult<usize> {
     work::run(progress, move |task| {
         let Request { memory, tolerance, append, force, fields, reading, layout } = serde_json::from_str(&request)?;
         let named = |name: &'static str| move |cause: String| anyhow::anyhow!("{name}: {cause}");
@@ -57,7 +57,6 @@ pub fn ingest(
         let report = |done, all| {
             task.report(done as f32 / all as f32);
         };
-        let outcome = isostream_ingest::ingest(input, &store, &options, &report)?;
-        Ok((outcome.added_steps, outcome.skipped_steps))
+        Ok(isostream_ingest::ingest(input, &store, &options, &report)?.skipped_steps)
     })
 }

@@ -4,6 +4,7 @@
 //! the GIL, reports progress and heeds Ctrl+C.
 
 mod arrays;
+mod error;
 mod ingesting;
 mod relay;
 mod remarks;
@@ -14,20 +15,14 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use isostream_client::{Address, parse_keys};
-use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
+
+use crate::error::Error;
 
 /// The binary's allocator. It does not replace Python's.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-pyo3::create_exception!(
-    isostream,
-    Error,
-    PyException,
-    "Isostream has refused something, or has failed. The message says why."
-);
 
 /// Runs the `isostream` command, and ends the process.
 #[pyfunction]

@@ -6,7 +6,7 @@ use isostream_connection::Address;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use crate::Error;
+use crate::error::Error;
 
 #[pyclass(frozen)]
 pub struct Relay {

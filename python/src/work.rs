@@ -8,7 +8,8 @@ use isostream_protocol::text::printable;
 use pyo3::prelude::*;
 use tokio::sync::Notify;
 
-use crate::{Error, remarks};
+use crate::error::Error;
+use crate::remarks;
 
 /// How often the caller's thread looks for signals and shows progress.
 const TICK: Duration = Duration::from_millis(50);

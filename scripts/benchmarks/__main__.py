@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from . import (
+    browser,
     cluster,
     derived,
     grids,
@@ -25,6 +26,7 @@ from . import (
 )
 
 ON_ONE_VOLUME = {
+    "browser": browser.run,
     "link": interaction.link,
     "frames": interaction.frames,
     "effects": interaction.effects,
@@ -52,6 +54,7 @@ def parser() -> argparse.ArgumentParser:
     command("scale", "Ingest, memory and views far beyond the cache", 2048, "a volume, then one of half its side")
     limits = command("cluster", "Ingest's speed, parts and tolerance, bounded memory, and crowds", 768, "a volume")
     limits.add_argument("--only", action="append", choices=cluster.SECTIONS, help="run just this section")
+    command("browser", "The page's size, and decoding in Chromium against the native viewer", 512, "a volume")
     command("link", "The viewer behind a slow link", 256, "a volume")
     command("frames", "The viewer's frame rate with a software renderer", 1024, "a volume")
     command("effects", "A frame at rest with anti-aliasing and ambient occlusion, and without", 512, "a volume")

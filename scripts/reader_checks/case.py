@@ -9,6 +9,7 @@ from typing import Any
 
 import nrrd
 import numpy as np
+
 from benchmarks.product import BINARY, run
 
 Array = np.ndarray[Any, Any]

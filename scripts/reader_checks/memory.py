@@ -17,9 +17,10 @@ import SimpleITK
 import tifffile
 import vtk
 import zarr
+from pydicom import uid
+
 from benchmarks import table
 from benchmarks.product import BINARY, anonymous_mib, run
-from pydicom import uid
 
 from . import dicom, medical, visualization
 from .case import ROTATED, Array

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import vtk
+from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+
 from benchmarks import table
 from benchmarks.product import BINARY
-from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from .case import Names
 from .visualization import write

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import vtk
-from benchmarks.product import BINARY
 from vtk.util.numpy_support import numpy_to_vtk
+
+from benchmarks.product import BINARY
 
 from .case import Array, ingest
 

@@ -51,7 +51,7 @@ fn across_edge(place: vec2<f32>, level: f32) -> Across {
 fn shadowed(colour: vec4<f32>, pixel: vec2<i32>, around: vec2<f32>) -> vec4<f32> {
     var light = 1.0;
     if HAS_AMBIENT_OCCLUSION || HAS_SILHOUETTES {
-        let z = textureLoad(depths, pixel, 0).r;
+        let z = z_at(vec2<f32>(pixel));
         if HAS_AMBIENT_OCCLUSION {
             light = ambient_light(z, around);
         }

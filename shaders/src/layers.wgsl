@@ -6,13 +6,15 @@
 @group(2) @binding(1) var peeled_depths: texture_2d<f32>;
 // The layers so far, blended, with the colour multiplied by the opacity.
 @group(2) @binding(2) var peeled_colours: texture_2d<f32>;
+// WebGL reads zeros from a depth texture that has no such sampler.
+@group(2) @binding(3) var nearest_depth: sampler;
 
 // The colour times the opacity of a fragment between the peeled layers and the opaque surfaces.
 fn unpeeled_colour(in: Surface, is_anticlockwise: bool) -> vec4<f32> {
-    let pixel = vec2<i32>(in.clip.xy);
-    let farthest = textureLoad(opaque_depths, pixel, 0).r;
+    let place = in.clip.xy / vec2<f32>(textureDimensions(peeled_colours));
+    let farthest = textureSampleLevel(opaque_depths, nearest_depth, place, 0.0).r;
     // The margin allows for a depth buffer that rounds in its last bit.
-    let nearest = textureLoad(peeled_depths, pixel, 0).r * (1.0 - 3e-7);
+    let nearest = textureSampleLevel(peeled_depths, nearest_depth, place, 0.0).r * (1.0 - 3e-7);
     if in.clip.z <= farthest || in.clip.z >= nearest {
         discard;
     }

@@ -19,10 +19,6 @@ fn height_of(z: f32) -> f32 {
     return clamp((z - screen.target_z) / z_per_px(screen.target_z), -GREATEST_HEIGHT, GREATEST_HEIGHT);
 }
 
-fn z_at(pixel: vec2<f32>) -> f32 {
-    return textureLoad(depths, vec2<i32>(clamp(pixel, vec2(0.0), 1.0 / screen.pixel - 0.5)), 0).r;
-}
-
 // The height at `pixel` and 1, or zeros if no surface is there.
 fn covered_height(pixel: vec2<f32>) -> vec2<f32> {
     let z = z_at(pixel);

@@ -12,7 +12,8 @@ struct Screen {
     // The side in pixels of a texel of the height maps.
     cell_px: f32,
     // In pixels.
-    line_width: f32,
+    // WebGL needs a uniform's size to be a multiple of 16 bytes.
+    @size(16) line_width: f32,
 }
 
 @group(0) @binding(0) var<uniform> screen: Screen;
@@ -22,6 +23,12 @@ struct Screen {
 @group(0) @binding(4) var second: texture_2d<f32>;
 @group(0) @binding(5) var third: texture_2d<f32>;
 @group(0) @binding(6) var fourth: texture_2d<f32>;
+@group(0) @binding(7) var nearest: sampler;
+
+// The depth buffer at `pixel`, or at the picture's edge. WebGL reads zeros from a depth texture that has no nearest sampler.
+fn z_at(pixel: vec2<f32>) -> f32 {
+    return textureSampleLevel(depths, nearest, (floor(pixel) + 0.5) * screen.pixel, 0.0).r;
+}
 
 @vertex
 fn whole_screen(@builtin(vertex_index) corner: u32) -> @builtin(position) vec4<f32> {

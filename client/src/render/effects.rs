@@ -84,8 +84,8 @@ impl Renderer {
             [0, 1, 2, 3].map(|slot| inputs.get(slot).map_or(self.maps.clone(), |&input| self.target(input)));
         let [depths, first, second, third, fourth] =
             [&depths, &first, &second, &third, &fourth].map(BindingResource::TextureView);
-        let filtering = BindingResource::Sampler(&self.filtering);
-        let resources = [self.screen.as_entire_binding(), filtering, depths, first, second, third, fourth];
+        let [filtering, nearest] = [&self.filtering, &self.nearest].map(BindingResource::Sampler);
+        let resources = [self.screen.as_entire_binding(), filtering, depths, first, second, third, fourth, nearest];
         let mut pass = begin(encoder, &[output], None);
         pass.set_pipeline(self.pipelines.screen(kind));
         pass.set_bind_group(0, &self.gpu.bind(&self.pipelines.screen_layout, resources), &[]);

@@ -24,7 +24,9 @@ impl Renderer {
         drop(begin(encoder, &[(&colours[1], CLEAR)], Some((&depths[1], LoadOp::Clear(1.0)))));
         for layer in 0..=peeled {
             let own = layer % 2;
-            let before = [&opaque, &depths[1 - own], &colours[1 - own]].map(BindingResource::TextureView);
+            let [opaque, peeled_depths, peeled_colours] =
+                [&opaque, &depths[1 - own], &colours[1 - own]].map(BindingResource::TextureView);
+            let before = [opaque, peeled_depths, peeled_colours, BindingResource::Sampler(&self.nearest)];
             let before = self.gpu.bind(&self.pipelines.layer_layout, before);
             let (output, mut pass) = if layer < peeled {
                 // A pixel that has no more layers keeps what it has.

@@ -117,13 +117,23 @@ impl Pipelines {
         let texture = texture_of(wgpu::TextureSampleType::Float { filterable: false });
         let filtered = texture_of(wgpu::TextureSampleType::Float { filterable: true });
         let sampler = wgpu::BindingType::Sampler(wgpu::SamplerBindingType::Filtering);
+        let nearest = wgpu::BindingType::Sampler(wgpu::SamplerBindingType::NonFiltering);
         Self {
             device: gpu.device.clone(),
             scene_layout: gpu.layout(&[uniform(false), uniform(true), texture]),
             tile_layout: gpu.layout(&[texture]),
             word_layout: gpu.layout(&[texture_of(wgpu::TextureSampleType::Uint)]),
-            layer_layout: gpu.layout(&[texture; 3]),
-            screen_layout: gpu.layout(&[uniform(false), sampler, texture, filtered, filtered, filtered, filtered]),
+            layer_layout: gpu.layout(&[texture, texture, texture, nearest]),
+            screen_layout: gpu.layout(&[
+                uniform(false),
+                sampler,
+                texture,
+                filtered,
+                filtered,
+                filtered,
+                filtered,
+                nearest,
+            ]),
             modules: Default::default(),
             made: FxHashMap::default(),
             screen_passes: FxHashMap::default(),

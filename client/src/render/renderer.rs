@@ -49,6 +49,7 @@ pub(crate) struct Renderer {
     pub(super) screen: wgpu::Buffer,
     pub(super) maps: wgpu::TextureView,
     pub(super) filtering: wgpu::Sampler,
+    pub(super) nearest: wgpu::Sampler,
     pub(super) bindings: wgpu::BindGroup,
 }
 
@@ -92,6 +93,7 @@ impl Renderer {
         Self {
             bindings: gpu.bind(&pipelines.scene_layout, resources),
             filtering: gpu.sampler(wgpu::FilterMode::Linear),
+            nearest: gpu.sampler(wgpu::FilterMode::Nearest),
             gpu,
             pipelines,
             uploads: Uploads::default(),

@@ -15,8 +15,9 @@ use pyo3::PyResult;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use crate::error::Error;
+use crate::remarks;
 use crate::work::Task;
-use crate::{Error, remarks};
 
 /// A field or a material of a data set at one step, and how its surface is made.
 #[derive(Deserialize)]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::{FromRequestParts, State, WebSocketUpgrade};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, Request, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, Request, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Extension, Router};
@@ -63,7 +63,10 @@ impl FromRequestParts<Arc<Shared>> for Admitted {
         let text_of = |name| request.headers.get(name).map(|value| value.to_str().unwrap_or("?"));
         // Browsers always send an origin, and other clients seldom do.
         let is_allowed = |origin: &str| {
-            let is_own = origin.split_once("://").is_some_and(|(_, host)| Some(host) == text_of(header::HOST));
+            // A proxy may have moved the host that the browser named. No page can set either header.
+            let forwarded = text_of(HeaderName::from_static("x-forwarded-host")).and_then(|all| all.split(',').next());
+            let hosts = [text_of(header::HOST), forwarded];
+            let is_own = origin.split_once("://").is_some_and(|(_, host)| hosts.contains(&Some(host)));
             is_own || shared.origins.iter().any(|known| known.trim_end_matches('/').eq_ignore_ascii_case(origin))
         };
         if !text_of(header::ORIGIN).is_none_or(is_allowed) {

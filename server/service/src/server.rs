@@ -132,6 +132,9 @@ impl Server {
         std::thread::Builder::new().name("rescan".into()).spawn(move || {
             while let Some(shared) = shared.upgrade() {
                 std::thread::sleep(RESCAN_INTERVAL);
+                if *shared.is_stopping.borrow() {
+                    return;
+                }
                 shared.catalog.rescan();
                 shared.extractions.sweep();
             }

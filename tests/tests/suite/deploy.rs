@@ -25,6 +25,8 @@ impl Stack {
         let images = images.into_iter().chain([("SERVER_IMAGE", "server")]);
         let mut settings: Vec<_> = images.map(|(name, image)| (name, format!("isostream-test/{image}"))).collect();
         settings.extend([("PUBLISH", lasting_address(port)), ("ISOSTREAM_LOG", "debug".into())]);
+        // The base images have no network to fetch the browser's toolchain from, and scripts/test has built the viewer.
+        settings.push(("WEB_VIEWER", "as-is".into()));
         settings.push(("DATA", data.map_or(String::new(), |data| data.display().to_string())));
         let stack = Self { file, settings, port };
         stack.compose(if data.is_none() { "up --build -d" } else { "up -d" }).succeeds();
@@ -87,6 +89,7 @@ fn a_session_moves_to_the_other_replica_when_its_own_dies() {
     let found = || stack.compose("logs proxy").succeeds().matches("changed its IP").count();
     eventually("the proxy has found both replicas", || (found() >= 2).then_some(()));
     assert_eq!((servers.len(), get(&url, "/healthz", "").0, get(&url, "/datasets", "").0), (2, 200, 401));
+    assert!(get(&url, "/", "Accept: text/html\r\n").1.contains("<canvas"), "the image lacks the browser's viewer");
 
     let link = format!("{url}&session=lab");
     let png = folder.path().join("a.png");
