@@ -158,6 +158,7 @@ mod tests {
             ServerMessage::Members { members, presenter: Some(1) },
             ServerMessage::Presented(presentation),
             ServerMessage::Pointers(vec![(1, [2.0; 3])]),
+            ServerMessage::Pong { stamp: 70_000 },
             ServerMessage::Measure { surface: surface.clone(), measure: Some(Measure { area: 2.0, volume: 0.5 }) },
             ServerMessage::Count { surface, count: Some(Count { cells: 70_000, is_estimate: true }) },
         ]

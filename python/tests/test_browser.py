@@ -134,7 +134,7 @@ def test_it_follows_a_native_presenter(browser, ball, serve, background):
     # One who joins starts from the presenter's view, and a tick makes them follow it.
     browser.resize(1000, 900)
     browser.show(f"{server.page}&session=lab")
-    first = browser.settle(lambda view: view["surfaces"][0]["iso"] == 18)
+    first = browser.settle(lambda view: view["surfaces"][0].get("iso") == 18)
     assert "session=lab" in browser.current_url
     browser.picture("joined")
     browser.click(*FOLLOW)

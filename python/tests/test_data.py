@@ -144,6 +144,8 @@ def test_a_long_call_lets_other_threads_run_reports_progress_and_stops_on_ctrl_c
     data = isostream.open(server.url, progress=lambda share: waiting.set())
     server.process.send_signal(signal.SIGSTOP)
     waiting.clear()
+    # A shell's background job starts with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=lambda: waiting.wait() and os.kill(os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         data.surface(iso=50)
