@@ -8,7 +8,8 @@ use isostream_hierarchy::set_bits;
 
 /// Pixels along the side of a mask.
 pub const SIDE: i32 = 512;
-const EACH_ROW: u64 = 0x0101_0101_0101_0101;
+/// The first pixel of each row of a leaf.
+pub(super) const EACH_ROW: u64 = 0x0101_0101_0101_0101;
 
 /// Pixels from `low` to `high`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -158,7 +158,7 @@ impl Occlusion {
     pub fn add(&mut self, shape: Shape) {
         match &mut self.filler {
             Filler::Sage => sage::fill(self.simd, &mut self.mask, &self.points, shape.triangles),
-            Filler::Wise(wise) => wise.fill(&mut self.mask, &self.points, shape.triangles, self.span),
+            Filler::Wise(wise) => wise.fill(self.simd, &mut self.mask, &self.points, shape.triangles, self.span),
         }
         self.mask.propagate(self.span);
     }
@@ -219,6 +219,39 @@ mod tests {
 
     proptest! {
         #![proptest_config(ProptestConfig { cases: 200, rng_seed: RngSeed::Fixed(4), ..ProptestConfig::default() })]
+
+        /// A crumpled sheet with holes, in two chunks. Its cells are from half a pixel to 30 pixels wide.
+        #[test]
+        fn wise_covers_only_whole_pixels(
+            shakes in prop::collection::vec([-1000..1000, -1000..1000], 81),
+            holes in prop::collection::vec(0..128usize, 0..4),
+            corner in [-3000..12_000, -3000..12_000],
+            cell in prop::sample::select(vec![128, 300, 700, 2000, 7700]),
+            crumpling in 0..3,
+        ) {
+            let place = |number: usize, axis: usize| corner[axis] + [number % 9, number / 9][axis] as i32 * cell;
+            let points: Vec<Point> = (0..81)
+                .map(|number| [0, 1].map(|axis| place(number, axis) + shakes[number][axis] * cell * crumpling / 1500))
+                .collect();
+            let firsts = (0..64u16).map(|cell| cell + cell / 8);
+            let halves = firsts.flat_map(|first| [[first, first + 1, first + 10], [first, first + 10, first + 9]]);
+            let triangles: Vec<_> = halves.enumerate().filter(|own| !holes.contains(&own.0)).map(|own| own.1).collect();
+            let mut mask = Mask::new(SIZE);
+            let mut wise = Wise::new(mask.region());
+            for chunk in triangles.chunks(70) {
+                wise.fill(Simd::available()[0], &mut mask, &points, chunk, Rect { low: IVec2::ZERO, high: SIZE });
+            }
+            let is_on_sheet = |at: IVec2| {
+                let offsets = |triangle: &[u16; 3]| corners_of(&points, *triangle).map(|corner| (corner - at).into());
+                triangles.iter().any(|triangle| holds(&offsets(triangle), IVec2::ZERO))
+            };
+            for pixel in mask.region().positions().filter(|&pixel| mask.covers(pixel)) {
+                let samples = [[0, 0], [-127, -127], [127, -127], [-127, 127], [127, 127]].map(IVec2::from);
+                prop_assert!(samples.iter().all(|&offset| is_on_sheet(pixel * 256 + offset)), "{}", pixel);
+            }
+            let middle = IVec2::from(points[40]) >> SUBPIXEL_BITS;
+            prop_assert!(!holes.is_empty() || cell < 700 || mask.covers(middle));
+        }
 
         #[test]
         fn every_kernel_fills_and_tests_as_brute_force_does(mut points in triangles(), at in [-5..80, -5..80], size in [0..20, 0..20]) {
