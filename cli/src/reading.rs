@@ -17,6 +17,10 @@ pub struct Reading {
     /// Interpolate unevenly spaced samples, such as slices with a gap, onto an even grid
     #[arg(long)]
     resample: bool,
+    /// Take the planes of a stack for the steps of a flat data set, as for an array of time, y and x
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    flat: bool,
     /// Add a computed field, such as 'speed=sqrt(u^2 + v^2)' or 'q=q_criterion(velocity)'; may be repeated
     #[arg(long, value_name = "NAME=EXPRESSION")]
     // The far end of `ssh://` refuses a key that it does not know.
@@ -32,7 +36,7 @@ pub struct Reading {
 #[command(next_help_heading = "Materials")]
 #[serde(default, deny_unknown_fields)]
 struct Materials {
-    /// Find materials in a field of labels, or in fields of volume fractions. It implies --resample
+    /// Find materials in a field of labels, or in fields of volume fractions
     #[arg(long)]
     materials: bool,
     /// The field of labels [default: found by its name and values]
@@ -57,7 +61,7 @@ struct Materials {
 #[serde(default, deny_unknown_fields)]
 struct Raw {
     /// Samples along each axis, fastest first [default: from a name like a_256x256x128_uint8.raw]
-    #[arg(long, value_name = "X,Y,Z", value_parser = values::list::<u32, 3>)]
+    #[arg(long, value_name = "X,Y[,Z]", value_parser = values::dims)]
     dims: Option<[u32; 3]>,
     /// u8, i8, u16, i16, u32, i32, u64, i64, f32 or f64 [default: from the name]
     #[arg(long, value_name = "TYPE", value_parser = values::dtype)]
@@ -134,14 +138,14 @@ impl Reading {
 
     /// The options to read `fields`, or else those that the readers choose. `has_materials` may hold without its flag.
     pub fn options(&self, mut fields: Vec<String>, has_materials: bool) -> isostream_formats::Options {
-        let Self { spacing, series, resample, raw: Raw { dims, dtype, endian, skip }, materials, .. } = self.clone();
+        let Self { spacing, series, resample, flat, raw: Raw { dims, dtype, endian, skip }, materials, .. } =
+            self.clone();
         if !fields.is_empty() {
             fields.extend(materials.labels.into_iter().chain(materials.fraction));
         }
         let has_materials = has_materials || materials.materials;
         let dtype = dtype.and_then(|name| name.parse().ok());
         let raw = isostream_formats::RawLayout { dims, dtype, big_endian: endian.map(|endian| endian == "big"), skip };
-        let resample = resample || has_materials;
-        isostream_formats::Options { fields, spacing, series, resample, has_materials, joins: None, raw }
+        isostream_formats::Options { fields, spacing, series, resample, is_flat: flat, has_materials, joins: None, raw }
     }
 }

@@ -8,9 +8,30 @@ pub fn list<T: FromStr, const N: usize>(text: &str) -> Result<[T; N], String> {
     items.and_then(|items| items.try_into().ok()).ok_or_else(|| format!("give {N} numbers parted by commas"))
 }
 
+/// The samples along three axes, or along the two of flat data.
+pub fn dims(text: &str) -> Result<[u32; 3], String> {
+    list(text).map(|[columns, rows]| [columns, rows, 1]).or_else(|_| list(text))
+}
+
 /// A number that is neither infinite nor NaN.
 pub fn finite(text: &str) -> Result<f64, String> {
     text.trim().parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| "give a finite number".into())
+}
+
+/// A plane across an axis, such as `z=12.5`, or a point and a normal.
+#[cfg(feature = "server")]
+pub fn plane(text: &str) -> Result<isostream_protocol::Plane, String> {
+    let axis = |name: &str| ["x", "y", "z"].iter().position(|axis| axis.eq_ignore_ascii_case(name.trim()));
+    let [origin, normal] = match text.split_once('=').and_then(|(name, at)| Some((axis(name)?, at))) {
+        Some((axis, at)) => [finite(at)?, 1.0].map(|length| (glam::DVec3::AXES[axis] * length).into()),
+        None => {
+            let [x, y, z, normal @ ..] =
+                list::<f64, 6>(text).map_err(|_| "give a plane as z=12.5, or as X,Y,Z,NX,NY,NZ")?;
+            [[x, y, z], normal]
+        }
+    };
+    let plane = isostream_protocol::Plane { origin, normal };
+    plane.check("the slice").map(|()| plane)
 }
 
 /// The name of a sample type. A build without a server leaves it to the server to check.

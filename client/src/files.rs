@@ -125,10 +125,10 @@ pub(crate) fn surface_of(scene: &Scene, dataset: &DatasetInfo, look: &Look) -> S
         let mut welder = Welder::new(&mut mesh, affine);
         for part in scene.parts.iter().filter(|part| part.role == role) {
             let batch = &part.batch.mesh;
+            let vertices = part.batch.vertices();
             for run in &part.triangles {
                 let triangles = &batch.triangles[run.start as usize..run.end as usize];
-                welder
-                    .add(&batch.vertices, triangles, |vertex| Some(paint.colour_at(batch.values.get(vertex).copied())));
+                welder.add(&vertices, triangles, |vertex| Some(paint.colour_at(batch.values.get(vertex).copied())));
             }
         }
     }

@@ -29,11 +29,12 @@ mod player;
 mod render;
 mod stage;
 mod text;
+mod timeline;
 mod viewer;
 
 pub use error::ClientError;
 pub use isostream_connection::{Address, LOGIN_NEEDED, split_login};
-pub use look::{Look, MovieKeys, MovieKind, Rgb, ViewKeys, parse_keys, read_script, split_link};
+pub use look::{Isolines, Look, MovieKeys, MovieKind, Rgb, ViewKeys, parse_keys, read_script, split_link};
 pub use player::{PlaneSamples, Player, Report};
 pub use render::{Gpu, Offscreen, Picture};
 #[cfg(target_family = "wasm")]

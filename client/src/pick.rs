@@ -56,7 +56,7 @@ impl Ray {
         let mesh = &part.batch.mesh;
         chunk.triangles.clone().filter_map(move |number| {
             let corners = mesh.triangles[number as usize].map(usize::from);
-            let [p, q, r] = corners.map(|corner| point(mesh.vertices[corner].position));
+            let [p, q, r] = corners.map(|corner| point(part.batch.vertex(corner).position));
             let (depth, at) = self.meets_plane([p, q - p, r - p])?;
             (at.min_element() >= -1e-9 && at.element_sum() <= 1.0 + 1e-9 && depth >= self.near).then(|| {
                 let readings = corners.map(|corner| reading_of(subject, part.role, mesh.values.get(corner)));
@@ -218,7 +218,7 @@ pub(crate) fn scale_of(subject: &Subject, role: Role) -> Option<&Scale> {
         Role::Surface(number) => subject.surfaces.get(usize::from(number))?.colouring.as_ref(),
         Role::Material(_) => subject.materials.colouring.as_ref(),
         Role::Slice(number) => subject.slices.get(usize::from(number))?.as_ref(),
-        Role::Outline | Role::Boundary => None,
+        Role::Outline | Role::Boundary | Role::Isolines(_) => None,
     }
 }
 

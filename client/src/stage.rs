@@ -36,6 +36,8 @@ pub(crate) struct Stage<'a> {
     /// The slices and the caps.
     pub sections: Vec<Section>,
     pub clip: Option<ClipTest>,
+    /// Whether the data has two dimensions.
+    pub is_flat: bool,
     /// Splats that are each one pixel of this camera, and are drawn in one pass over the screen.
     pub pixels: Option<&'a Arc<SplatPicture>>,
     /// Splats as triangles, the best picture first.
@@ -60,6 +62,7 @@ impl<'a> Stage<'a> {
             scene,
             sections,
             clip: clip.in_index_space(grid),
+            is_flat: dataset.is_flat(),
             pixels: None,
             meshes: Vec::new(),
             has_backdrop: false,

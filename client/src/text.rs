@@ -44,7 +44,9 @@ pub(crate) fn count(count: u64) -> String {
 
 /// The size of a volume. A mesh's may change with each step.
 pub(crate) fn shape(dataset: &DatasetInfo) -> String {
-    dataset.dims().map_or("Mesh".into(), |dims| dims.map(|side| side.to_string()).join(" × "))
+    let Some(dims) = dataset.dims() else { return "Mesh".into() };
+    let sides = dims.iter().filter(|&&side| side > 1 || !dataset.is_flat());
+    sides.map(u32::to_string).collect::<Vec<_>>().join(" × ")
 }
 
 /// A size in decimal units.

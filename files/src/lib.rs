@@ -11,6 +11,7 @@
 #![doc(hidden)]
 
 mod atomic;
+pub mod lines;
 pub mod scratch;
 pub mod surface;
 pub mod temporary;

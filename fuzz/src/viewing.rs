@@ -56,7 +56,7 @@ pub fn sound_view(store: &Store) -> View {
             colour_by: Some(field.clone()),
         }],
         materials: MaterialView { surfaces: materials.collect(), colour_by: Some(field.clone()) },
-        slices: vec![Slice { field: Some(field), plane }],
+        slices: vec![Slice { field: Some(field), plane, isolines: vec![0.5, 100.0] }],
         clip: Some(plane).into(),
         outline: true,
         camera: Camera::fitting(grid, 30.0, [16, 12]),
@@ -67,6 +67,7 @@ pub fn sound_view(store: &Store) -> View {
         coarse_first: true,
         options: Default::default(),
         takes_spreads: true,
+        takes_isolines: true,
     }
 }
 

@@ -37,6 +37,16 @@ impl Grid {
         UVec3::from(self.dims).saturating_sub(UVec3::ONE)
     }
 
+    /// The two axes along which it has several samples, if it has only one along the third.
+    pub fn flat_axes(&self) -> Option<[usize; 2]> {
+        match self.dims {
+            [2..=u32::MAX, 2..=u32::MAX, 1] => Some([0, 1]),
+            [2..=u32::MAX, 1, 2..=u32::MAX] => Some([0, 2]),
+            [1, 2..=u32::MAX, 2..=u32::MAX] => Some([1, 2]),
+            _ => None,
+        }
+    }
+
     /// The distance between samples along each axis, in world units.
     pub fn spacing(&self) -> DVec3 {
         DVec3::from([0, 1, 2].map(|axis| self.affine().matrix3.col(axis).length()))

@@ -1,5 +1,6 @@
 //! What a server says of each of its data sets. It is part of the wire format.
 
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use crate::extensions::{ExtensionList, Extensions};
@@ -40,6 +41,25 @@ pub struct DatasetNotes {
     pub axis_scale: Option<AxisScale>,
     /// The step that a viewer should start at. A simulation often starts from a constant field, which has no surface.
     pub first_step: u32,
+    /// Present if it has two dimensions. Its surfaces are then isolines.
+    pub flatness: Option<Flatness>,
+    /// The physical time of each step, if those are uneven, rise, and are at most [`crate::limits::LISTED_TIMES`].
+    pub uneven_times: Vec<f64>,
+}
+
+/// How data of two dimensions lies in space.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Flatness {
+    /// In a plane with this unit normal.
+    Planar([f64; 3]),
+    /// On a curved surface, as a shell does.
+    Curved,
+}
+
+impl Flatness {
+    pub fn normal(self) -> Option<DVec3> {
+        if let Self::Planar(normal) = self { DVec3::from(normal).try_normalize() } else { None }
+    }
 }
 
 impl DatasetNotes {
@@ -48,6 +68,8 @@ impl DatasetNotes {
     const TIME_UNIT_TAG: u32 = 2;
     const AXIS_SCALE_TAG: u32 = 3;
     const FIRST_STEP_TAG: u32 = 4;
+    const FLATNESS_TAG: u32 = 5;
+    const UNEVEN_TIMES_TAG: u32 = 6;
 }
 
 impl Extensions for DatasetNotes {
@@ -58,6 +80,8 @@ impl Extensions for DatasetNotes {
             .with(Self::TIME_UNIT_TAG, self.time_unit.as_ref())
             .with(Self::AXIS_SCALE_TAG, self.axis_scale.as_ref())
             .with(Self::FIRST_STEP_TAG, Some(&self.first_step).filter(|&&step| step > 0))
+            .with(Self::FLATNESS_TAG, self.flatness.as_ref())
+            .with(Self::UNEVEN_TIMES_TAG, Some(&self.uneven_times).filter(|all| !all.is_empty()))
     }
 
     fn from_list(list: &ExtensionList) -> Result<Self, WireError> {
@@ -67,6 +91,8 @@ impl Extensions for DatasetNotes {
             time_unit: list.get(Self::TIME_UNIT_TAG)?,
             axis_scale: list.get(Self::AXIS_SCALE_TAG)?,
             first_step: list.get(Self::FIRST_STEP_TAG)?.unwrap_or(0),
+            flatness: list.get(Self::FLATNESS_TAG)?,
+            uneven_times: list.get(Self::UNEVEN_TIMES_TAG)?.unwrap_or_default(),
         })
     }
 }
@@ -98,14 +124,24 @@ impl DatasetInfo {
         self.notes.axis_scale.is_some()
     }
 
+    /// Whether it has two dimensions.
+    pub fn is_flat(&self) -> bool {
+        self.notes.flatness.is_some()
+    }
+
+    /// The normal of the plane that it lies in, if it does.
+    pub fn normal(&self) -> Option<DVec3> {
+        self.notes.flatness?.normal()
+    }
+
     /// Whether the server can send the faces that bound it.
     pub fn has_boundary(&self) -> bool {
-        self.is_gridless && self.takes_extensions()
+        self.is_gridless && self.takes_extensions() && !self.is_flat()
     }
 
     /// Whether the server can smooth the normals of its isosurfaces.
     pub fn has_smooth_normals(&self) -> bool {
-        !self.is_gridless && self.takes_extensions()
+        !self.is_gridless && self.takes_extensions() && !self.is_flat()
     }
 
     /// Whether it seems to be a scan: one field on a grid, which has whole numbers or is measured in millimetres or less.

@@ -28,7 +28,9 @@ pub struct ShownMaterials {
 pub struct Subject {
     pub dataset: String,
     pub step: u32,
-    /// The step's physical time, where the input stated it.
+    /// How far past that step it lies.
+    pub fraction: f64,
+    /// Its physical time, where the input stated it.
     pub time: Option<f64>,
     /// One for each surface of the view.
     pub surfaces: Vec<ShownSurface>,
@@ -108,6 +110,7 @@ struct StatusExtensions {
     axis_scale: AxisScale,
     clip: Clip,
     later_slices: Vec<Option<Scale>>,
+    fraction: f64,
 }
 
 impl StatusExtensions {
@@ -116,6 +119,7 @@ impl StatusExtensions {
     const AXIS_SCALE_TAG: u32 = 2;
     const CLIP_TAG: u32 = 3;
     const LATER_SLICES_TAG: u32 = 4;
+    const FRACTION_TAG: u32 = 5;
 }
 
 impl Extensions for StatusExtensions {
@@ -126,6 +130,7 @@ impl Extensions for StatusExtensions {
             .with(Self::AXIS_SCALE_TAG, self.axis_scale.if_any().as_ref())
             .with(Self::CLIP_TAG, Some(&self.clip).filter(|clip| !clip.is_empty()))
             .with(Self::LATER_SLICES_TAG, Some(&self.later_slices).filter(|all| !all.is_empty()))
+            .with(Self::FRACTION_TAG, Some(&self.fraction).filter(|&&fraction| fraction != 0.0))
     }
 
     fn from_list(list: &ExtensionList) -> Result<Self, WireError> {
@@ -139,6 +144,7 @@ impl Extensions for StatusExtensions {
             axis_scale,
             clip,
             later_slices: list.get(Self::LATER_SLICES_TAG)?.unwrap_or_default(),
+            fraction: list.get(Self::FRACTION_TAG)?.unwrap_or(0.0),
         })
     }
 }
@@ -147,7 +153,7 @@ impl From<Status> for SentStatus {
     fn from(Status { sequence, subject, complete, error_px, notice, splats, clip }: Status) -> Self {
         let spreads =
             subject.scales().map(|scale| scale.spread).collect::<Option<Vec<_>>>().filter(|all| !all.is_empty());
-        let Subject { dataset, step, time, surfaces, slices, materials, axis_scale } = subject;
+        let Subject { dataset, step, fraction, time, surfaces, slices, materials, axis_scale } = subject;
         let mut slices = slices.into_iter();
         let first_slice = slices.next();
         Self {
@@ -162,7 +168,14 @@ impl From<Status> for SentStatus {
             complete,
             error_px,
             notice,
-            extensions: StatusExtensions { splats, spreads, axis_scale, clip, later_slices: slices.collect() },
+            extensions: StatusExtensions {
+                splats,
+                spreads,
+                axis_scale,
+                clip,
+                later_slices: slices.collect(),
+                fraction,
+            },
         }
     }
 }
@@ -170,10 +183,10 @@ impl From<Status> for SentStatus {
 impl From<SentStatus> for Status {
     fn from(sent: SentStatus) -> Self {
         let SentStatus { sequence, dataset, step, time, surfaces, materials, complete, error_px, notice, .. } = sent;
-        let StatusExtensions { mut splats, spreads, axis_scale, clip, later_slices } = sent.extensions;
+        let StatusExtensions { mut splats, spreads, axis_scale, clip, later_slices, fraction } = sent.extensions;
         let first_slice = (sent.slice.is_some() || sent.are_materials_sliced).then_some(sent.slice);
         let slices = first_slice.into_iter().chain(later_slices).collect();
-        let mut subject = Subject { dataset, step, time, surfaces, slices, materials, axis_scale };
+        let mut subject = Subject { dataset, step, fraction, time, surfaces, slices, materials, axis_scale };
         subject.scales_mut().zip(spreads.into_iter().flatten()).for_each(|(scale, spread)| scale.spread = Some(spread));
         splats.iter_mut().filter(|_| !clip.is_empty()).for_each(|splats| splats.raster.clip = clip);
         Self { sequence, subject, complete, error_px, notice, splats, clip }
@@ -193,6 +206,8 @@ pub enum Role {
     Material(u8),
     /// The faces that bound a mesh. Only a view that asks for them gets them.
     Boundary,
+    /// The isolines on the subject's slice of this number. On flat data, each of its surfaces is an isoline too.
+    Isolines(u8),
 }
 
 impl Role {
@@ -210,6 +225,7 @@ enum SentRole {
     Material(u8),
     Boundary,
     LaterSlice(u8),
+    Isolines(u8),
 }
 
 impl From<Role> for SentRole {
@@ -221,6 +237,7 @@ impl From<Role> for SentRole {
             Role::Outline => Self::Outline,
             Role::Material(number) => Self::Material(number),
             Role::Boundary => Self::Boundary,
+            Role::Isolines(number) => Self::Isolines(number),
         }
     }
 }
@@ -234,6 +251,7 @@ impl From<SentRole> for Role {
             SentRole::Outline => Self::Outline,
             SentRole::Material(number) => Self::Material(number),
             SentRole::Boundary => Self::Boundary,
+            SentRole::Isolines(number) => Self::Isolines(number),
         }
     }
 }

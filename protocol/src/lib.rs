@@ -8,7 +8,7 @@
 //! | [`chunk`] | An isosurface within one tetrahedron, as the signs of its lattice points |
 //! | [`splats`] | Tiles of pixel splats |
 //! | [`patch`] | Plain triangles, of meshes and materials |
-//! | [`tiles`], [`outline`] | Slices, and the outline of a mesh |
+//! | [`tiles`], [`lines`], [`outline`] | Slices, isolines, and the outline of a mesh |
 //!
 //! - Any bytes decode to a value or to a [`WireError`]. No decoder panics, or allocates past [`limits`].
 //! - The order of fields and variants is the wire format. `extensions.rs` says how a message may grow.
@@ -26,7 +26,9 @@ pub mod chunk;
 mod extensions;
 mod front;
 pub mod limits;
+pub mod lines;
 mod message;
+mod moment;
 mod normals;
 pub mod outline;
 mod packing;
@@ -46,12 +48,13 @@ mod wire;
 pub use axis_scale::AxisScale;
 pub use bytes::WireError;
 pub use camera::{Camera, Grid, Projection};
-pub use catalog::{DatasetInfo, DatasetNotes, Field, Material};
+pub use catalog::{DatasetInfo, DatasetNotes, Field, Flatness, Material};
 pub use front::{FrontChange, Role, Shown, ShownMaterials, ShownSplats, ShownSurface, Status, Subject};
 pub use message::{
     Capability, ClientMessage, Count, Distribution, Histogram, Measure, Member, Payload, Presentation, ServerMessage,
     SurfaceName, VolumeName,
 };
+pub use moment::Moment;
 pub use planes::{Clip, ClipShape, ClipTest, Plane};
 pub use pruning::Pruning;
 pub use scales::{Axis, Coding, Curve, MOST_RATIO, Scale, Spread, Warp};

@@ -34,6 +34,10 @@ pub const SURFACES: usize = 4;
 pub const CLIPPING_PLANES: usize = 3;
 /// The most slices in a view. A user has three, and the caps on each clipping plane need up to ten.
 pub const SLICES: usize = 33;
+/// The most isolines on all slices of a view.
+pub const ISOLINES: usize = 1024;
+/// The most steps whose physical times a catalog lists.
+pub const LISTED_TIMES: usize = 10_000;
 /// The most materials in a view, beside the void.
 pub const MATERIALS: usize = 255;
 /// The most isovalues that a store is pruned for.

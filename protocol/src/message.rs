@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::chunk::Batch;
+use crate::lines::LineBatch;
 use crate::outline::Outline;
 use crate::patch::PatchBatch;
 use crate::splats::SplatBatch;
@@ -21,8 +22,10 @@ impl Capability {
     pub const PIXEL_SPLATS: Self = Self(0);
     /// It knows the [`Spread`] of a scale, whose values may then be warped, and [`ServerMessage::Distribution`].
     pub const SPREADS: Self = Self(1);
+    /// It can draw [`Payload::Lines`].
+    pub const ISOLINES: Self = Self(2);
     /// All that this build has.
-    pub const ALL: [Self; 2] = [Self::PIXEL_SPLATS, Self::SPREADS];
+    pub const ALL: [Self; 3] = [Self::PIXEL_SPLATS, Self::SPREADS, Self::ISOLINES];
 }
 
 /// From client to server.
@@ -106,6 +109,8 @@ pub enum Payload {
     Outline(Outline),
     /// Part of a surface as one camera sees it.
     Splats(SplatBatch),
+    /// Part of the isolines on a slice or on flat data.
+    Lines(LineBatch),
 }
 
 /// One field of a data set at one step.
@@ -133,8 +138,9 @@ pub struct Count {
 /// A quick estimate of a surface's size, in world units.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Measure {
+    /// For flat data it is the length of the isolines.
     pub area: f64,
-    /// The volume of all that is at or above the isovalue.
+    /// The volume of all that is at or above the isovalue. For flat data it is the area of that.
     pub volume: f64,
 }
 

@@ -13,10 +13,16 @@ pub(crate) fn put_normals(normals: &[Normal], steps: u32, levels: &mut Vec<u8>, 
     }
 }
 
+/// What one of `steps` steps is worth in a coordinate of a [`Normal`].
+#[inline]
+pub(crate) fn normal_step(steps: u32) -> u16 {
+    (65535 / steps) as u16
+}
+
 /// Reads what [`put_normals`] wrote.
 #[inline]
 pub(crate) fn take_normals([us, vs]: [&[u8]; 2], steps: u32) -> impl Iterator<Item = Normal> {
-    let step = (65535 / steps) as u16;
+    let step = normal_step(steps);
     let mut level = [0u8; 2];
     us.iter().zip(vs).map(move |(&u, &v)| {
         level = [level[0].wrapping_add(u), level[1].wrapping_add(v)];

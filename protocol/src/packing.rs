@@ -9,6 +9,8 @@ use crate::WireError;
 
 /// No stream of a batch within the limits is longer.
 const STREAM_BYTES: usize = 1 << 20;
+/// Stands for a number that does not fit its byte.
+const LONG: u8 = 255;
 
 pub(crate) fn pack(stream: &[u8]) -> ByteBuf {
     thread_local!(static ZSTD: RefCell<zstd::bulk::Compressor<'static>> = RefCell::new(compressor()));
@@ -38,4 +40,33 @@ pub(crate) fn unpack(stream: &[u8]) -> Result<Vec<u8>, WireError> {
 /// Splits the next `bytes` off an unpacked stream.
 pub(crate) fn take<'a>(rest: &mut &'a [u8], bytes: usize) -> Result<&'a [u8], WireError> {
     rest.split_off(..bytes).ok_or_else(|| WireError::new("a stream of a batch ends early"))
+}
+
+/// The byte for `number`. What does not fit goes to `longs`, seven bits a byte.
+#[inline(always)]
+pub(crate) fn put_number(number: u32, longs: &mut Vec<u8>) -> u8 {
+    let Some(mut rest) = number.checked_sub(LONG.into()) else { return number as u8 };
+    while rest >= 128 {
+        longs.push(rest as u8 | 128);
+        rest >>= 7;
+    }
+    longs.push(rest as u8);
+    LONG
+}
+
+/// The number that [`put_number`] made `byte` of.
+#[inline(always)]
+pub(crate) fn take_number(byte: u8, longs: &mut &[u8]) -> Result<u32, WireError> {
+    if byte < LONG {
+        return Ok(byte.into());
+    }
+    let mut rest = 0u32;
+    for shift in [0, 7, 14, 21, 28] {
+        let part = take(longs, 1)?[0];
+        rest |= u32::from(part & 127) << shift;
+        if part < 128 {
+            break;
+        }
+    }
+    Ok(rest.saturating_add(LONG.into()))
 }

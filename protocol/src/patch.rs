@@ -9,7 +9,7 @@ use serde_bytes::ByteBuf;
 
 use crate::chunk::{ChunkSpan, DecodedBatch, Normal, Vertex};
 use crate::normals::{put_normals, take_normals};
-use crate::packing::{pack, take, unpack};
+use crate::packing::{pack, put_number, take, take_number, unpack};
 use crate::values::{SCALE_BYTES, put_values, take_values};
 use crate::{WireError, limits};
 
@@ -24,8 +24,6 @@ const STREAMS: usize = 8;
 
 const HEAD_BYTES: usize = 5;
 const NORMAL_STEPS: u32 = 126;
-/// Stands for a number that does not fit its byte.
-const LONG: u8 = 255;
 
 /// One patch, as the server has it.
 #[derive(Clone, Copy)]
@@ -98,13 +96,13 @@ impl PatchWriter {
             (places[usize::from(vertex)], order[usize::from(used)]) = (place, vertex);
             let back = used - place;
             used += u16::from(back == 0);
-            short(back.into(), long_corners)
+            put_number(back.into(), long_corners)
         }));
         let order = order[..used.into()].iter().map(|&vertex| usize::from(vertex));
         let mut before = IVec3::ZERO;
         for position in order.clone().map(|vertex| patch.positions[vertex]) {
             let change = position.wrapping_sub(std::mem::replace(&mut before, position)).to_array();
-            positions.extend(change.map(|change| short((change << 1 ^ change >> 31) as u32, long_positions)));
+            positions.extend(change.map(|change| put_number((change << 1 ^ change >> 31) as u32, long_positions)));
         }
         normals.clear();
         normals.extend(order.clone().map(|vertex| patch.normals[vertex]));
@@ -125,35 +123,6 @@ impl PatchWriter {
         (self.vertices, self.triangles) = (0, 0);
         PatchBatch { step: self.step, streams }
     }
-}
-
-/// The byte for `number`. What does not fit goes to `longs`, seven bits a byte.
-#[inline(always)]
-fn short(number: u32, longs: &mut Vec<u8>) -> u8 {
-    let Some(mut rest) = number.checked_sub(LONG.into()) else { return number as u8 };
-    while rest >= 128 {
-        longs.push(rest as u8 | 128);
-        rest >>= 7;
-    }
-    longs.push(rest as u8);
-    LONG
-}
-
-/// The number that [`short`] made `byte` of.
-#[inline(always)]
-fn whole(byte: u8, longs: &mut &[u8]) -> Result<u32, WireError> {
-    if byte < LONG {
-        return Ok(byte.into());
-    }
-    let mut rest = 0u32;
-    for shift in [0, 7, 14, 21, 28] {
-        let part = take(longs, 1)?[0];
-        rest |= u32::from(part & 127) << shift;
-        if part < 128 {
-            break;
-        }
-    }
-    Ok(rest.saturating_add(LONG.into()))
 }
 
 impl PatchBatch {
@@ -202,7 +171,7 @@ impl PatchBatch {
         let mut high = IVec3::MIN;
         for (change, normal) in changes.iter().zip(take_normals(normals, NORMAL_STEPS)) {
             for axis in 0..3 {
-                let change = whole(change[axis], &mut rest[POSITIONS + 1])?;
+                let change = take_number(change[axis], &mut rest[POSITIONS + 1])?;
                 at[axis] = at[axis].wrapping_add((change >> 1 ^ (change & 1).wrapping_neg()) as i32);
             }
             (low, high) = (low.min(at), high.max(at));
@@ -212,7 +181,7 @@ impl PatchBatch {
         for backs in take(&mut rest[CORNERS], 3 * triangles)?.as_chunks::<3>().0 {
             let mut triangle = [0; 3];
             for (corner, &back) in triangle.iter_mut().zip(backs) {
-                let back = whole(back, &mut rest[CORNERS + 1])?;
+                let back = take_number(back, &mut rest[CORNERS + 1])?;
                 if back > used {
                     return Err(WireError::new("a triangle names a vertex before the first of its patch"));
                 }

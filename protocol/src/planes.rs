@@ -28,6 +28,16 @@ impl Plane {
         DVec3::from(self.normal).try_normalize().map(drop).ok_or_else(|| format!("the normal of {name} is zero"))
     }
 
+    /// The directions right, up and towards the eye, for a picture of a plane with the unit `normal`.
+    ///
+    /// z is up, or y if the plane is level. The axis to the right then rises too.
+    pub fn picture_axes(normal: DVec3) -> [DVec3; 3] {
+        let across = normal.abs().max_position();
+        let towards = normal * normal[across].signum() * if across == 1 { -1.0 } else { 1.0 } + 0.0;
+        let right = if across == 2 { DVec3::Y } else { DVec3::Z }.cross(towards).normalize() + 0.0;
+        [right, towards.cross(right) + 0.0, towards]
+    }
+
     /// A unit normal and an offset in the index space of `grid`. A point's height above it is `normal·point − offset`.
     pub fn in_index_space(&self, grid: &Grid) -> (DVec3, f64) {
         let affine = grid.affine();

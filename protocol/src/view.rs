@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::extensions::{ExtensionList, Extensions};
-use crate::{AxisScale, Camera, Clip, Plane, WireError, limits};
+use crate::{AxisScale, Camera, Clip, Moment, Plane, WireError, limits};
 
 /// Which primitives a view's surfaces may come as.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,6 +25,8 @@ pub struct ViewOptions {
     pub boundary: bool,
     /// Whether the isosurfaces of a grid get their normals from smoothed gradients.
     pub smooth_normals: bool,
+    /// How far its time lies past its step. [`View::moment`] has both.
+    pub fraction: f64,
 }
 
 impl From<DrawAs> for ViewOptions {
@@ -121,6 +123,9 @@ pub struct Slice {
     /// `None` shows the materials.
     pub field: Option<String>,
     pub plane: Plane,
+    /// The values of its field at which it has isolines. They travel among the extensions of the view.
+    #[serde(skip)]
+    pub isolines: Vec<f64>,
 }
 
 /// Everything that decides a picture's geometry. The client owns it.
@@ -147,9 +152,20 @@ pub struct View {
     pub options: ViewOptions,
     /// Whether its client knows spreads. It is not sent: the server sets it from the client's capabilities.
     pub takes_spreads: bool,
+    /// The same for isolines.
+    pub takes_isolines: bool,
 }
 
 impl View {
+    pub fn moment(&self) -> Moment {
+        Moment { step: self.step, fraction: self.options.fraction }
+    }
+
+    /// The same view at another `moment`.
+    pub fn at(self, Moment { step, fraction }: Moment) -> Self {
+        Self { step, options: ViewOptions { fraction, ..self.options }, ..self }
+    }
+
     /// Says what is wrong, if a value is past a limit.
     pub fn check(&self) -> Result<(), String> {
         self.camera.check()?;
@@ -170,6 +186,14 @@ impl View {
         if self.slices.len() > limits::SLICES {
             return Err(format!("it has {} slices, but the limit is {}", self.slices.len(), limits::SLICES));
         }
+        let isolines = || self.slices.iter().flat_map(|slice| &slice.isolines);
+        if isolines().count() > limits::ISOLINES {
+            return Err(format!("it has {} isolines, but the limit is {}", isolines().count(), limits::ISOLINES));
+        } else if !isolines().all(|iso| iso.is_finite()) {
+            return Err("the values of isolines must be finite numbers".into());
+        } else if !(0.0..1.0).contains(&self.options.fraction) {
+            return Err("the fraction of its time must be at least 0 and less than 1".into());
+        }
         self.clip.check()?;
         self.slices.iter().try_for_each(|slice| slice.plane.check("slice"))?;
         if !limits::ERROR_PX.contains(&self.error_px) {
@@ -185,14 +209,14 @@ impl View {
 
     /// The same for views that ask for just the same.
     pub fn to_bytes(&self) -> Vec<u8> {
-        crate::bytes::encode(&(self, self.takes_spreads))
+        crate::bytes::encode(&(self, self.takes_spreads, self.takes_isolines))
     }
 
     /// Whether both ask for the same geometry, from whatever camera and at whatever detail.
     pub fn has_subject_of(&self, other: &Self) -> bool {
         let is_same =
             |(a, b): (&Isosurface, &Isosurface)| (&a.field, a.iso, &a.colour_by) == (&b.field, b.iso, &b.colour_by);
-        (&self.dataset, self.step, &self.slices) == (&other.dataset, other.step, &other.slices)
+        (&self.dataset, self.moment(), &self.slices) == (&other.dataset, other.moment(), &other.slices)
             && self.options.axis_scale == other.options.axis_scale
             && self.options.smooth_normals == other.options.smooth_normals
             && self.materials == other.materials
@@ -226,6 +250,8 @@ struct ViewExtensions {
     /// The whole clip, if it has several planes.
     clip: Option<Clip>,
     later_slices: Vec<Slice>,
+    /// Those of each slice.
+    isolines: Vec<Vec<f64>>,
 }
 
 impl ViewExtensions {
@@ -238,11 +264,13 @@ impl ViewExtensions {
     const LATER_SLICES_TAG: u32 = 4;
     /// It has no bytes.
     const SMOOTH_NORMALS_TAG: u32 = 5;
+    const FRACTION_TAG: u32 = 6;
+    const ISOLINES_TAG: u32 = 7;
 }
 
 impl Extensions for ViewExtensions {
     fn to_list(&self) -> ExtensionList {
-        let ViewOptions { draw_as, axis_scale, boundary, smooth_normals } = self.options;
+        let ViewOptions { draw_as, axis_scale, boundary, smooth_normals, fraction } = self.options;
         ExtensionList::default()
             .with(Self::AUTO_TAG, (draw_as == DrawAs::Auto).then_some(&()))
             .with(Self::AXIS_SCALE_TAG, axis_scale.if_any().as_ref())
@@ -250,6 +278,8 @@ impl Extensions for ViewExtensions {
             .with(Self::CLIP_TAG, self.clip.as_ref())
             .with(Self::LATER_SLICES_TAG, Some(&self.later_slices).filter(|all| !all.is_empty()))
             .with(Self::SMOOTH_NORMALS_TAG, smooth_normals.then_some(&()))
+            .with(Self::FRACTION_TAG, (fraction != 0.0).then_some(&fraction))
+            .with(Self::ISOLINES_TAG, Some(&self.isolines).filter(|all| all.iter().any(|own| !own.is_empty())))
     }
 
     fn from_list(list: &ExtensionList) -> Result<Self, WireError> {
@@ -258,14 +288,17 @@ impl Extensions for ViewExtensions {
             axis_scale: list.get(Self::AXIS_SCALE_TAG)?.unwrap_or_default(),
             boundary: list.get::<()>(Self::BOUNDARY_TAG)?.is_some(),
             smooth_normals: list.get::<()>(Self::SMOOTH_NORMALS_TAG)?.is_some(),
+            fraction: list.get(Self::FRACTION_TAG)?.unwrap_or(0.0),
         };
         let later_slices = list.get(Self::LATER_SLICES_TAG)?.unwrap_or_default();
-        Ok(Self { options, clip: list.get(Self::CLIP_TAG)?, later_slices })
+        let isolines = list.get(Self::ISOLINES_TAG)?.unwrap_or_default();
+        Ok(Self { options, clip: list.get(Self::CLIP_TAG)?, later_slices, isolines })
     }
 }
 
 impl From<View> for SentView {
     fn from(view: View) -> Self {
+        let isolines = view.slices.iter().map(|slice| slice.isolines.clone()).collect();
         let mut slices = view.slices.into_iter();
         Self {
             dataset: view.dataset,
@@ -285,6 +318,7 @@ impl From<View> for SentView {
                 options: view.options,
                 clip: Some(view.clip).filter(|clip| clip.planes().count() > 1),
                 later_slices: slices.collect(),
+                isolines,
             },
         }
     }
@@ -292,13 +326,15 @@ impl From<View> for SentView {
 
 impl From<SentView> for View {
     fn from(sent: SentView) -> Self {
-        let ViewExtensions { options, clip, later_slices } = sent.extensions;
+        let ViewExtensions { options, clip, later_slices, isolines } = sent.extensions;
+        let mut slices: Vec<Slice> = sent.slice.into_iter().chain(later_slices).collect();
+        slices.iter_mut().zip(isolines).for_each(|(slice, own)| slice.isolines = own);
         Self {
             dataset: sent.dataset,
             step: sent.step,
             surfaces: sent.surfaces,
             materials: sent.materials,
-            slices: sent.slice.into_iter().chain(later_slices).collect(),
+            slices,
             clip: clip.unwrap_or(sent.clip.into()),
             outline: sent.outline,
             camera: sent.camera,
@@ -309,6 +345,7 @@ impl From<SentView> for View {
             coarse_first: sent.coarse_first,
             options,
             takes_spreads: false,
+            takes_isolines: false,
         }
     }
 }

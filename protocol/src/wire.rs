@@ -62,7 +62,10 @@ mod tests {
                 surfaces: vec![MaterialSurface { id: -3, is_opaque: true }],
                 colour_by: Some("g".into()),
             },
-            slices: vec![Slice { field: Some("g".into()), plane }, Slice { field: None, plane }],
+            slices: vec![
+                Slice { field: Some("g".into()), plane, isolines: vec![0.5, 2.0] },
+                Slice { field: None, plane, isolines: Vec::new() },
+            ],
             clip: Clip::new([plane, Plane { origin: [2.0; 3], ..plane }], ClipShape::Box),
             outline: true,
             camera: Camera {
@@ -78,8 +81,15 @@ mod tests {
             backdrop: Backdrop::Seamless,
             budget: Budget::default(),
             coarse_first: true,
-            options: ViewOptions { draw_as: DrawAs::Auto, axis_scale, boundary: true, smooth_normals: true },
+            options: ViewOptions {
+                draw_as: DrawAs::Auto,
+                axis_scale,
+                boundary: true,
+                smooth_normals: true,
+                fraction: 0.25,
+            },
             takes_spreads: false,
+            takes_isolines: false,
         };
         let volume = VolumeName { dataset: "d".into(), field: "f".into(), step: 2 };
         let surface = SurfaceName { volume: volume.clone(), iso: 0.5 };
@@ -108,8 +118,16 @@ mod tests {
         let surfaces = vec![ShownSurface { field: "f".into(), iso: 3.0, colouring: scale.clone() }];
         let materials = ShownMaterials { ids: vec![-3, 900], colouring: scale.clone() };
         let slices = vec![None, scale];
-        let subject =
-            Subject { dataset: "d".into(), step: 1, time: Some(2.0), surfaces, slices, materials, axis_scale };
+        let subject = Subject {
+            dataset: "d".into(),
+            step: 1,
+            fraction: 0.25,
+            time: Some(2.0),
+            surfaces,
+            slices,
+            materials,
+            axis_scale,
+        };
         let splats = Some(ShownSplats { raster, roles: vec![Role::Surface(0)] });
         let status = Status {
             sequence: 9,
@@ -137,10 +155,12 @@ mod tests {
                 time_unit: Some("s".into()),
                 axis_scale: Some(axis_scale),
                 first_step: 1,
+                flatness: Some(Flatness::Planar([0.0, 0.0, 1.0])),
+                uneven_times: vec![0.0, 0.5],
             },
         };
         let payload = Payload::Chunks(chunk::BatchWriter::new(grid.last(), chunk::Precision::Low).finish());
-        let shown = [Role::Surface(1), Role::Slice(0), Role::Slice(7)]
+        let shown = [Role::Surface(1), Role::Slice(0), Role::Slice(7), Role::Isolines(1)]
             .map(|role| Shown { batch: 4, role, chunks: vec![5] })
             .into();
         let members = vec![Member { id: 1, name: "n".into(), may_present: true }];
@@ -171,6 +191,7 @@ mod tests {
         let subject = Subject {
             dataset: "d".into(),
             step: 1,
+            fraction: 0.0,
             time: None,
             surfaces: Default::default(),
             slices: Vec::new(),

@@ -21,12 +21,12 @@ from ._native import Error
 if TYPE_CHECKING:
     from ._data import Dataset, open
     from ._ingest import Writer, ingest
-    from ._results import Field, Measurement, Slice, Surface
+    from ._results import Field, Isolines, Measurement, Slice, Surface
     from ._widget import Viewer as Viewer
 
 __version__: str = _native.VERSION
 # `Viewer` is left out, as it needs anywidget.
-__all__ = ["Dataset", "Error", "Field", "Measurement", "Slice", "Surface", "Writer", "ingest", "open"]
+__all__ = ["Dataset", "Error", "Field", "Isolines", "Measurement", "Slice", "Surface", "Writer", "ingest", "open"]
 
 _native.set_own_file(_native.__file__)
 
@@ -34,7 +34,7 @@ _native.set_own_file(_native.__file__)
 _HOMES = {
     "._data": ["Dataset", "open"],
     "._ingest": ["Writer", "ingest"],
-    "._results": ["Field", "Measurement", "Slice", "Surface"],
+    "._results": ["Field", "Isolines", "Measurement", "Slice", "Surface"],
     "._widget": ["Viewer"],
 }
 

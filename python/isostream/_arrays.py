@@ -41,8 +41,11 @@ def _is_labelled(array: object) -> bool:
     return hasattr(array, "coords") and hasattr(array, "dims")
 
 
-def _axes_of(name: str, array: Any, has_times: bool) -> list[int | None]:  # noqa: ANN401
-    """The numbers of the array's axes for time, z, y and x. Names count first, and then the last axis is x."""
+def _axes_of(name: str, array: Any, times: int) -> list[int | None]:  # noqa: ANN401
+    """The numbers of the array's axes for time, z, y and x. Names count first, and then the last axis is x.
+
+    `times` is how many times the caller has given.
+    """
     shape = tuple(array.shape)
     axes: list[int | None] = [None] * 4
     if _is_labelled(array):
@@ -52,13 +55,15 @@ def _axes_of(name: str, array: Any, has_times: bool) -> list[int | None]:  # noq
                 if axes[role] is None and (str(dimension).lower() in names or (role == 0 and is_date)):
                     axes[role] = number
                     break
-    elif len(shape) == 4 and shape[-1] <= _MOST_COMPONENTS and not has_times:
+    elif len(shape) == 4 and shape[-1] <= _MOST_COMPONENTS and not times:
         raise Error(
             f"the last axis of {name!r}, of shape {shape}, looks like a vector's. Give each component as a field, "
             "as in {'u': array[..., 0], ...}. If its first axis is time, give `times`."
         )
+    # Three axes with a time for each index of the first are (time, y, x). With one time they are a volume's.
+    is_series_of_planes = len(shape) == 3 and not _is_labelled(array) and times > 1 and times == shape[0]
     unnamed = [number for number in range(len(shape)) if number not in axes]
-    for role in reversed(range(4)):
+    for role in (3, 2, 0) if is_series_of_planes else (3, 2, 1, 0):
         if axes[role] is None and unnamed:
             axes[role] = unnamed.pop()
     if unnamed or None in axes[2:]:
@@ -117,7 +122,8 @@ class Arrays:
         arrays = _fields_of({name: offered[name] for name in wanted} if wanted else data)
         if not arrays:
             raise Error("there is no array of numbers to ingest")
-        axes = {name: _axes_of(name, array, times is not None) for name, array in arrays.items()}
+        given_times = 0 if times is None else np.asarray(times).size
+        axes = {name: _axes_of(name, array, given_times) for name, array in arrays.items()}
         self._fields = [Samples(name, array, axes[name]) for name, array in arrays.items()]
         first = self._fields[0]
         sizes = [(field.steps, field.depth, field.height, field.width) for field in self._fields]

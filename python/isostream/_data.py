@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import json
-import operator
+import numbers
 import os
 import sys
 import weakref
@@ -18,12 +18,15 @@ from numpy.typing import NDArray
 
 from ._json import reading_flags, to_json
 from ._native import Error, Session
-from ._planes import plane_samples
+from ._planes import PlaneSamples, plane_samples
 from ._reporting import Progress, ignore, reporting
-from ._results import Field, Measurement, Slice, Surface
+from ._results import Field, Isolines, Measurement, Slice, Surface
 
 if TYPE_CHECKING:
     from ._widget import Viewer
+
+#: The keys of the largest and sharpest view of flat data, without the field's own picture.
+_WHOLE_OF_FLAT_DATA = {"slice": None, "materials": [], "size": [8192, 8192], "error_px": 0.1, "budget": 64_000_000}
 
 
 def open(
@@ -61,7 +64,8 @@ def _quiet_drivers() -> Iterator[None]:
 class Dataset:
     """A data set from `open`. It is a context manager, and in a notebook it shows as the live viewer.
 
-    In its methods `time` is the number of a step, where -1 is the last, and `field` defaults to the first.
+    In its methods `time` is the number of a step, where -1 is the last and 0.5 lies between the first two.
+    `field` defaults to the first.
     """
 
     def __init__(self, session: Session, name: str | None, progress: Progress) -> None:
@@ -104,6 +108,11 @@ class Dataset:
         return None if dims is None else tuple(reversed(dims))
 
     @property
+    def is_flat(self) -> bool:
+        """Whether it has two dimensions, and so has isolines in place of surfaces."""
+        return bool(self._info()["is_flat"])
+
+    @property
     def steps(self) -> int:
         """How many steps it has now."""
         return int(self._info()["steps"])
@@ -140,15 +149,17 @@ class Dataset:
         """What may be wrong with the way that its files were read."""
         return list(self._info()["warnings"])
 
-    def _choice(self, field: str | None, time: int, material: int | str | None = None) -> dict[str, Any]:
+    def _choice(self, field: str | None, time: float, material: int | str | None = None) -> dict[str, Any]:
         info = self._info()
-        step = operator.index(time)
-        if not -info["steps"] <= step < info["steps"]:
-            raise Error(f"there is no step {step}: they go from 0 to {info['steps'] - 1}")
+        steps = info["steps"]
+        is_whole = time % 1 == 0
+        # Only a whole step counts from the end, as nothing lies between the last and the first.
+        if not (-steps if is_whole else 0) <= time <= steps - 1:
+            raise Error(f"there is no {'step' if is_whole else 'time'} {time}: the steps go from 0 to {steps - 1}")
         return {
             "dataset": self.name,
             "field": info["fields"][0]["name"] if field is None else field,
-            "time": step % info["steps"],
+            "time": int(time) % steps if is_whole else float(time),
             "material": None if material is None else str(material),
         }
 
@@ -157,7 +168,7 @@ class Dataset:
         iso: float | None = None,
         *,
         field: str | None = None,
-        time: int = 0,
+        time: float = 0,
         material: int | str | None = None,
         cap: bool = False,
         error: float | None = None,
@@ -168,6 +179,8 @@ class Dataset:
         """
         if (iso is None) == (material is None):
             raise Error("give an isovalue or a material, but not both")
+        if self.is_flat:
+            raise Error("flat data has no surface. Call `isolines`.")
         if error is not None and not error >= 0:
             raise Error(f"error must be 0 or more, but is {error}")
         choice = {**self._choice(field, time, material), "iso": iso, "cap": bool(cap), "error": error}
@@ -179,23 +192,68 @@ class Dataset:
             np.frombuffer(triangles, np.int32).reshape(-1, 3),
         )
 
-    def slice(
+    def isolines(
         self,
-        normal: str | Sequence[float] = "z",
+        iso: float | Sequence[float] | NDArray[np.floating[Any]],
+        normal: str | Sequence[float] | None = None,
         origin: Sequence[float] | None = None,
         *,
         field: str | None = None,
-        time: int = 0,
+        time: float = 0,
+    ) -> Isolines:
+        """The lines on which a field has the value `iso`, or any of several. It needs no graphics device.
+
+        Solid data has them on a plane, which `normal` and `origin` give as for `slice`. Flat data takes no plane.
+        """
+        choice = self._choice(field, time)
+        keys = {"dataset": self.name, "time": choice["time"]}
+        is_flat = self.is_flat
+        if is_flat and (normal is not None or origin is not None):
+            raise Error("flat data has its own plane. Leave out normal and origin.")
+        if is_flat:
+            keys.update(_WHOLE_OF_FLAT_DATA, field=choice["field"])
+        else:
+            samples = self._samples("z" if normal is None else normal, origin, None)
+            keys.update(samples.view_keys(choice["field"]))
+            choice["plane"] = {"origin": samples.origin, "normal": np.cross(samples.across, samples.up)}
+        all_points = [np.empty((0, 3))]
+        all_segments = [np.empty((0, 2), np.int32)]
+        all_values = [np.empty(0)]
+        is_exact = True
+        for value in np.asarray(iso, dtype=float).ravel():
+            asked = {**keys, "iso": value} if is_flat else {**keys, "isolines": [value]}
+            with reporting("Extracting", self._progress) as report:
+                points, segments, is_exact = self._session.isolines(
+                    to_json({**choice, "iso": value}), to_json(asked), report
+                )
+            all_segments.append(np.frombuffer(segments, np.int32).reshape(-1, 2) + sum(map(len, all_points)))
+            all_points.append(np.frombuffer(points, np.float64).reshape(-1, 3))
+            all_values.append(np.full(len(all_points[-1]), value))
+        return Isolines(np.concatenate(all_points), np.concatenate(all_segments), np.concatenate(all_values), is_exact)
+
+    def _samples(
+        self, normal: str | Sequence[float], origin: Sequence[float] | None, size: Sequence[int] | None
+    ) -> PlaneSamples:
+        info = self._info()
+        grid = info["grid"]
+        world_from_index = np.array(grid["world_from_index"])
+        return plane_samples(world_from_index, grid["dims"], info["dims"] is None, normal, origin, size)
+
+    def slice(
+        self,
+        normal: str | Sequence[float] | None = None,
+        origin: Sequence[float] | None = None,
+        *,
+        field: str | None = None,
+        time: float = 0,
         size: Sequence[int] | None = None,
     ) -> Slice:
         """A field on the plane through `origin`, or through the middle. It needs no graphics device.
 
-        `normal` is "x", "y", "z" or a vector. `size` is the columns and the rows, which by default match the samples.
+        `normal` is "x", "y", "z" or a vector. It defaults to "z", or to that of flat data. `size` is the columns and
+        the rows, which by default match the samples.
         """
-        info = self._info()
-        grid = info["grid"]
-        world_from_index = np.array(grid["world_from_index"])
-        samples = plane_samples(world_from_index, grid["dims"], info["dims"] is None, normal, origin, size)
+        samples = self._samples((self._info()["normal"] or "z") if normal is None else normal, origin, size)
         choice = self._choice(field, time)
         keys = {"dataset": self.name, "time": choice["time"], **samples.view_keys(choice["field"])}
         with reporting("Slicing", self._progress) as report:
@@ -204,19 +262,19 @@ class Dataset:
         return Slice(shaped, samples.origin, samples.across, samples.up, is_exact)
 
     def measure(
-        self, iso: float | None = None, *, field: str | None = None, time: int = 0, material: int | str | None = None
+        self, iso: float | None = None, *, field: str | None = None, time: float = 0, material: int | str | None = None
     ) -> Measurement:
-        """The size of the isosurface at `iso`, or of `material`. It holds none of the surface in memory."""
+        """The size of the isosurface or the isolines at `iso`, or of `material`. It holds none of them in memory."""
         if (iso is None) == (material is None):
             raise Error("give an isovalue or a material, but not both")
         choice = {**self._choice(field, time, material), "iso": iso}
         with reporting("Measuring", self._progress) as report:
             found = json.loads(self._session.measure(to_json(choice), report))
         bounds = found["bounds"] and tuple(map(tuple, found["bounds"]))
-        return Measurement(found["area"], found["volume"], bounds, found["is_exact"])
+        return Measurement(found["area"], found["volume"], bounds, found["is_exact"], found.get("length"))
 
     def _view(self, keys: dict[str, Any]) -> dict[str, Any]:
-        if isinstance(keys.get("time"), (int, np.integer)):
+        if isinstance(keys.get("time"), numbers.Real):
             keys["time"] = self._choice(None, keys["time"])["time"]
         return {"dataset": self.name, **keys}
 

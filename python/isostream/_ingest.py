@@ -43,7 +43,8 @@ def ingest(
     Args:
         data: An array with the axes (z, y, x) or (time, z, y, x), of NumPy, h5py, Zarr, Dask, xarray or anything else
             that has a shape and can be sliced. A mapping of names to arrays, or an xarray Dataset, gives several
-            fields. Paths are read as `isostream ingest` reads them.
+            fields. Paths are read as `isostream ingest` reads them. Flat data has the axes (y, x), or with `times`
+            (time, y, x).
         store: The store to write, by custom NAME.isostore.
         spacing: The distance between samples along x, y and z.
         origin: Where the first sample lies.

@@ -29,7 +29,7 @@ def to_json(value: object) -> str:
 def reading_flags(flags: dict[str, object]) -> dict[str, object]:
     """The flags for reading files, grouped as the command groups them."""
     groups = {"raw": ["dims", "dtype", "endian", "skip"], "materials": ["materials", "labels", "fraction", "void"]}
-    known = ["spacing", "series", "resample", "derive", *groups["raw"], *groups["materials"]]
+    known = ["spacing", "series", "resample", "flat", "derive", *groups["raw"], *groups["materials"]]
     for name in flags.keys() - set(known):
         raise TypeError(f"unexpected keyword argument {name!r}. Those for reading are {', '.join(known)}.")
     flags = {name: value for name, value in flags.items() if value is not None}

@@ -48,6 +48,39 @@ class Surface:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Isolines:
+    """Segments with shared points. Matplotlib's `LineCollection` takes `points[segments][..., :2]`."""
+
+    #: Shaped (n, 3), in the data's own coordinates.
+    points: NDArray[np.float64]
+    #: Shaped (m, 2). Each is the number of a point.
+    segments: NDArray[np.int32]
+    #: Shaped (n,). The isovalue of each point.
+    values: NDArray[np.float64]
+    #: False if the lines are only as exact as a picture's.
+    is_exact: bool
+
+    @property
+    def length(self) -> float:
+        """Of all segments together."""
+        starts, ends = self.points[self.segments.T]
+        return float(np.linalg.norm(ends - starts, axis=1).sum())
+
+    def to_pyvista(self) -> pyvista.PolyData:
+        """The same as PyVista's `PolyData`. It needs the package pyvista."""
+        import pyvista
+
+        if len(self.segments) == 0:
+            return pyvista.PolyData()
+        lines = pyvista.PolyData(self.points, lines=np.insert(self.segments, 0, 2, axis=1).ravel())
+        lines.point_data["iso"] = self.values
+        return lines
+
+    def __repr__(self) -> str:
+        return f"<isostream.Isolines: {len(self.points):,} points, {len(self.segments):,} segments>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Slice:
     """A field on a plane. `values[row, column]` lies at `origin + column * across + row * up`.
 
@@ -81,12 +114,15 @@ class Slice:
 
 @dataclass(frozen=True)
 class Measurement:
-    """The size of a surface, in the data's unit of length."""
+    """The size of a surface, or of the isolines of flat data, in the data's unit of length."""
 
+    #: Of the surface. For flat data it is of all that is at or above the isovalue.
     area: float
-    #: Of all that is at or above the isovalue, or of the material.
+    #: Of all that is at or above the isovalue, or of the material. Flat data has none, which is 0.
     volume: float
     #: The lowest and the highest corner of its box, if it is known and there is a surface.
     bounds: tuple[tuple[float, ...], ...] | None
     #: False for a server's quick estimate.
     is_exact: bool
+    #: Of the isolines, if the data is flat.
+    length: float | None = None

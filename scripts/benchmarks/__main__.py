@@ -13,6 +13,7 @@ from . import (
     derived,
     grids,
     interaction,
+    isolines,
     materials,
     meshes,
     peer_race,
@@ -69,6 +70,8 @@ def parser() -> argparse.ArgumentParser:
     uneven.add_argument("--only", action="append", choices=grids.SECTIONS, help="run just this section")
     fields = commands.add_parser("derive", help="Derived fields and measurements of a generated flow against VTK")
     fields.add_argument("--size", type=int, default=512, help="samples a side (default: 512)")
+    flat = commands.add_parser("isolines", help="Times between two flat meshes against VTK, and a large flat grid")
+    flat.add_argument("--size", type=int, default=16384, help="samples a side of the grid (default: 16384)")
     labels = commands.add_parser("materials", help="Ingest and views of a label volume against VTK")
     labels.add_argument("file", type=Path, help="a label volume")
     pruned = commands.add_parser("prune", help="Sizes and views of pruned stores")
@@ -98,9 +101,11 @@ def main() -> None:
         "meshes",
         "grids",
         "derive",
+        "isolines",
         "materials",
         "prune",
         "kernels",
+        "placing",
         "-h",
         "--help",
     )
@@ -123,6 +128,10 @@ def main() -> None:
             return
         if arguments.command == "derive":
             derived.run(arguments.size, folder)
+            return
+        if arguments.command == "isolines":
+            isolines.between_steps(folder)
+            isolines.large_grid(arguments.size, folder)
             return
         if arguments.command == "materials":
             materials.run(arguments.file, folder)

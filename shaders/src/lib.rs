@@ -4,6 +4,9 @@
 /// The alpha of a slice's pixels, out of 255. It tells the effects to leave them alone.
 pub const UNLIT_ALPHA: u8 = 254;
 
+/// The width of the texture that has the texels of packed vertices.
+pub const TEXELS_IN_ROW: usize = 64;
+
 /// Draws triangles, splats, slices, caps and lines.
 ///
 /// A shader that can discard turns off the early depth test, so clipping and carving are compiled in only where they are
@@ -13,7 +16,8 @@ pub fn scene(is_clipped: bool, is_carved: bool) -> String {
     let uncarved = concat!(include_str!("pixels.wgsl"), include_str!("sections.wgsl"), include_str!("lines.wgsl"));
     let [rest, carving] = if is_carved { ["", include_str!("carve.wgsl")] } else { [uncarved, NO_CARVING] };
     let constants = constants(&[("IS_CLIPPED", is_clipped), ("IS_CARVED", is_carved)]);
-    [&constants, include_str!("scene.wgsl"), include_str!("layers.wgsl"), rest, carving].concat()
+    let packed = format!("const TEXELS_IN_ROW = {TEXELS_IN_ROW}u;\n{}", include_str!("packed.wgsl"));
+    [&constants, include_str!("scene.wgsl"), &packed, include_str!("layers.wgsl"), rest, carving].concat()
 }
 
 /// It names no texture, so the pipeline needs none.

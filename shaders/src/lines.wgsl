@@ -1,4 +1,4 @@
-// The bounding box and the outline of a mesh, as strips of any width with soft edges. This continues scene.wgsl.
+// Isolines, the bounding box and the outline of a mesh, as strips of any width with soft edges. This continues scene.wgsl.
 
 struct LinePoint {
     @builtin(position) clip: vec4<f32>,
@@ -17,10 +17,13 @@ fn line_corner(corner: u32, start: vec3<f32>, end: vec3<f32>) -> LinePoint {
         other = select(other, crossing, room.y < 0.0);
     }
     let along = normalize((other.xy / other.w - own.xy / own.w) / view.pixel + 1e-9) * select(1.0, -1.0, corner >= 2u);
-    let across = (view.line_width + 1.0) * (f32(corner & 1u) - 0.5);
+    let across = (view.line_width * paint.widths.y + 1.0) * (f32(corner & 1u) - 0.5);
     let shift = vec2(-along.y, along.x) * across * view.pixel * own.w;
     // A line is drawn a little nearer than it is, so that a slice or surface that it lies on does not hide it.
-    return LinePoint(vec4(own.xy + shift, own.z * 1.0005, own.w), vec2(across, 1.0) * own.w);
+    let lifted = own.z * 1.0005 + paint.lift_px * dot(view.z_per_px, own.zw);
+    // That must not take it past the near plane, which with parallel rays lies close to flat data.
+    let z = select(min(lifted, own.w), lifted, room.x < 0.0 && room.y < 0.0);
+    return LinePoint(vec4(own.xy + shift, z, own.w), vec2(across, 1.0) * own.w);
 }
 
 @vertex
@@ -39,5 +42,6 @@ fn box_edge(@builtin(vertex_index) corner: u32, @builtin(instance_index) edge: u
 
 @fragment
 fn line_colour(in: LinePoint) -> @location(0) vec4<f32> {
-    return paint.colour * saturate(0.5 * view.line_width + 0.5 - abs(in.across.x / in.across.y));
+    let covered = saturate(0.5 * view.line_width * paint.widths + 0.5 - abs(in.across.x / in.across.y));
+    return (vec4(paint.colour.rgb, 1.0) * covered.x + paint.halo * (covered.y - covered.x)) * paint.colour.a;
 }

@@ -29,6 +29,8 @@ struct View {
     carver_from_offset: mat4x4<f32>,
     // In pixels.
     line_width: f32,
+    // For a pixel's width nearer, the depth buffer's value z rises by x·z + y.
+    z_per_px: vec2<f32>,
 }
 
 struct Paint {
@@ -50,6 +52,12 @@ struct Paint {
     cap_plane: vec3<f32>,
     // The least reading inside the solid that a cap closes.
     least_reading: f32,
+    // The colour of the rim on both sides of a line, multiplied by its opacity.
+    halo: vec4<f32>,
+    // The width of a line without and with its halo, in multiples of the view's.
+    widths: vec2<f32>,
+    // By how many pixels' widths a line is drawn nearer than it is.
+    lift_px: f32,
 }
 
 @group(0) @binding(0) var<uniform> view: View;

@@ -29,7 +29,7 @@ fn main() {
     let iso = iso.parse().unwrap();
     let dataset = isostream_tests::open(path).unwrap();
     let field = dataset.store().field_number(Some(field)).unwrap();
-    let exact = dataset.measure(field, 0, iso).unwrap();
+    let exact = dataset.measure(field, 0.into(), iso).unwrap();
     let quick = dataset.quick_measure(field, 0, iso).unwrap();
     let [area, volume] = [quick.area / exact.area, quick.volume / exact.volume].map(|ratio| 100.0 * (ratio - 1.0));
     let counting = milliseconds(path, |dataset| dataset.quick_count(field, 0, iso).unwrap());

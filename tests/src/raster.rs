@@ -71,7 +71,7 @@ impl Sink for Receiver {
             Payload::Chunks(batch) => batch.decode(&mut Triangulator::default()).unwrap(),
             Payload::Patches(batch) => batch.decode().unwrap(),
             Payload::Splats(batch) => return self.keep_tiles(encoded.keys, &batch),
-            Payload::Tiles(_) | Payload::Outline(_) => return,
+            Payload::Tiles(_) | Payload::Outline(_) | Payload::Lines(_) => return,
         };
         for (key, span) in encoded.keys.into_iter().zip(batch.chunks) {
             let corners = |triangle: &[u16; 3]| triangle.map(|i| batch.mesh.vertices[usize::from(i)].position.into());

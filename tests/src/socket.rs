@@ -56,6 +56,7 @@ pub fn view_of(grid: &Grid, iso: f64) -> View {
         coarse_first: true,
         options: DrawAs::Triangles.into(),
         takes_spreads: true,
+        takes_isolines: true,
     }
 }
 

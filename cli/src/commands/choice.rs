@@ -1,10 +1,11 @@
-//! The arguments that pick one field of a data set at one step.
+//! The arguments that pick one field of a data set at one time.
 
 use std::cell::OnceCell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use isostream_extract::{Dataset, Settings};
+use isostream_protocol::Moment;
 use isostream_store::{Cache, Store, StoreError};
 
 use crate::machine;
@@ -19,9 +20,9 @@ const CACHE_BYTES: u64 = 192 << 20;
 pub struct Choice {
     /// A store, or a volume or mesh file
     store: PathBuf,
-    /// The step, from 0
-    #[arg(long, default_value_t = 0, value_name = "T")]
-    pub time: usize,
+    /// The step, from 0. A time such as 2.5 lies between two steps
+    #[arg(long, default_value = "0", value_name = "T", allow_negative_numbers = true)]
+    time: Moment,
     /// The field [default: the first]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
@@ -44,6 +45,13 @@ impl Choice {
             &self.store
         };
         Ok(isostream_extract::open(store, &Cache::new(machine::affordable(CACHE_BYTES)), Settings::default())?)
+    }
+
+    /// The moment that is asked for, or with a note the nearest step if the data or what `has_materials` keeps to those.
+    pub fn moment(&self, store: &Store, has_materials: bool) -> Result<Moment, StoreError> {
+        let (moment, notice) = store.shown_moment(self.time, has_materials)?;
+        notice.inspect(|notice| crate::output::note(notice));
+        Ok(moment)
     }
 
     pub fn field_number(&self, store: &Store) -> Result<usize, StoreError> {

@@ -23,7 +23,7 @@ pub fn run(Arguments { choice, output, reading }: Arguments) -> anyhow::Result<(
     let dataset = choice.dataset(reading, false)?;
     let store = dataset.store();
     let number = choice.field_number(store)?;
-    let volume = store.volume(number, choice.time)?;
+    let volume = store.volume(number, choice.moment(store, false)?)?;
     let field = &store.fields()[number];
     let labels = Labels { space: store.space(), length_unit: store.unit(), sample_unit: field.unit.as_deref() };
     if let Some(pruning) = store.pruning().filter(|pruning| pruning.error_of(&field.name) != Some(0.0)) {

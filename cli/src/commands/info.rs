@@ -32,14 +32,16 @@ pub fn run(Arguments { choice, json, verify, count, reading }: Arguments) -> any
     let dataset = choice.dataset(reading, false)?;
     let store = dataset.store();
     let field = choice.field_number(store)?;
-    let description = dataset.describe(field, choice.time)?;
+    let moment = choice.moment(store, false)?;
+    let step = moment.rounded().index();
+    let description = dataset.describe(field, step)?;
     if verify {
         with_bar("Verifying", |progress| dataset.verify(progress))?;
     }
-    let active_cells = count.map(|iso| dataset.count(field, choice.time, iso)).transpose()?;
+    let active_cells = count.map(|iso| dataset.count(field, moment, iso)).transpose()?;
     count.and_then(|iso| store.why_inexact(field, iso)).inspect(|notice| output::note(notice));
     if json {
-        let mut described = to_json(store, description, choice.time)?;
+        let mut described = to_json(store, description, step)?;
         active_cells.into_iter().for_each(|cells| described["active_cells"] = cells.into());
         return output::result(&described.to_string());
     }
@@ -81,9 +83,12 @@ fn to_json(store: &Store, description: Description, step: usize) -> Result<serde
         (described["diamonds"], described["supercubes"]) = (size.diamonds.into(), size.supercubes.into());
         described["pruned"] = json!(pruning);
     }
+    if let Some(error) = store.manifest.interface_error {
+        described["interface_error"] = error.into();
+    }
     if !store.material_list().is_empty() {
-        let groups = store.material_groups(step)?;
-        let samples = |id: i64| groups.iter().find_map(|group| Some(group.samples(group.number(id)?))).unwrap_or(0);
+        let present = store.present_materials(step)?;
+        let samples = |id: i64| present.iter().find(|own| own.id == id).map_or(0, |own| own.samples);
         let describe = |Material { id, name }| {
             let mut described = json!({ "id": id, "name": name, "samples": samples(id) });
             if let Some([red, green, blue]) = store.manifest.label(id).and_then(|label| label.colour) {
@@ -132,6 +137,8 @@ fn to_rows(store: &Store, description: Description) -> Vec<(&'static str, String
     let names: Vec<_> = store.material_list().into_iter().map(|material| material.name).collect();
     rows.extend((!names.is_empty()).then(|| ("Materials", names.join("; "))));
     rows.extend(store.pruning().zip(kept(store)).map(|(pruning, kept)| ("Pruned", format!("for {pruning}: {kept}"))));
+    let within = |error: f64| format!("within {}{} of the whole store's", text::number(error), suffix(store.unit()));
+    rows.extend(store.manifest.interface_error.map(|error| ("Interfaces", within(error))));
     rows.extend(store.warnings().into_iter().map(|warning| ("Warning", warning)));
     rows
 }

@@ -1,7 +1,7 @@
 //! The keys of a view as flags.
 
-use isostream_client::{Rgb, ViewKeys, parse_keys};
-use isostream_protocol::{DrawAs, Method};
+use isostream_client::{Isolines, Rgb, ViewKeys, parse_keys};
+use isostream_protocol::{DrawAs, Method, Moment};
 
 use crate::values;
 
@@ -14,12 +14,15 @@ pub struct Keys {
     /// The field [default: the first that is no bookkeeping]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
-    /// The step, from 0 [default: 0]
-    #[arg(long, value_name = "T")]
-    time: Option<u32>,
+    /// The step, from 0, or a time between two, such as 2.5 [default: 0]
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    time: Option<Moment>,
     /// The isovalue [default: chosen from the histogram]
     #[arg(long, value_name = "V", value_parser = values::finite, allow_hyphen_values = true)]
     iso: Option<f64>,
+    /// How many isolines the slices have, or their values, as in 0.5,1 or [2] [default: 10 on flat data without --iso]
+    #[arg(long, value_name = "N|V,V", value_parser = isolines, allow_hyphen_values = true)]
+    isolines: Option<Isolines>,
     /// A field to colour the surface by
     #[arg(long, aliases = ["colour_by", "color-by"], value_name = "NAME")]
     colour_by: Option<String>,
@@ -68,6 +71,14 @@ pub struct Keys {
     keys: Option<Box<ViewKeys>>,
 }
 
+fn isolines(text: &str) -> Result<Isolines, String> {
+    if let Ok(count) = text.trim().parse() {
+        return Ok(Isolines::Count(count));
+    }
+    let words = text.trim().trim_matches(['[', ']']).split(',').map(str::trim).filter(|word| !word.is_empty());
+    words.map(values::finite).collect::<Result<_, _>>().map(Isolines::Values)
+}
+
 fn method(name: &str) -> Result<Method, String> {
     serde_json::from_value(name.into()).map_err(|_| "use sage, wise or none".into())
 }
@@ -85,6 +96,7 @@ impl From<Keys> for ViewKeys {
             field: keys.field,
             time: keys.time,
             iso: keys.iso,
+            isolines: keys.isolines,
             colour_by: keys.colour_by.map(Some),
             axis_scale: keys.axis_scale,
             eye: keys.eye,

@@ -1,7 +1,7 @@
 //! `isostream measure`
 
-use isostream_extract::{Dataset, Measurement, measure_materials};
-use isostream_protocol::{Material, text};
+use isostream_extract::{Dataset, Measurement};
+use isostream_protocol::{Material, Moment, text};
 use isostream_store::{Store, StoreError};
 use serde_json::{Value, json};
 
@@ -9,7 +9,7 @@ use super::choice::Choice;
 use crate::reading::Reading;
 use crate::{output, values};
 
-const CSV_COLUMNS: &str = "area,volume,x_min,y_min,z_min,x_max,y_max,z_max";
+const CSV_BOUNDS: &str = "x_min,y_min,z_min,x_max,y_max,z_max";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -30,6 +30,21 @@ pub struct Arguments {
     #[command(flatten)]
     reading: Reading,
 }
+
+/// A size of one, two or three dimensions.
+#[derive(Clone, Copy)]
+struct Size {
+    key: &'static str,
+    heading: &'static str,
+    /// It follows the unit of length.
+    power: &'static str,
+}
+
+const SIZES: [Size; 3] = [
+    Size { key: "length", heading: "Length", power: "" },
+    Size { key: "area", heading: "Area", power: "²" },
+    Size { key: "volume", heading: "Volume", power: "³" },
+];
 
 /// What is measured.
 enum Subject {
@@ -52,18 +67,19 @@ pub fn run(Arguments { choice, iso, material, json, csv, reading }: Arguments) -
     if csv {
         return print_csv(&*dataset, &subject);
     }
-    let measurements = subject.measure(&*dataset, choice.time)?;
+    let moment = choice.moment(store, iso.is_none())?;
+    let measurements = subject.measure(&*dataset, moment)?;
     if json {
         let mut objects = subject.to_json(store, &measurements);
         let is_single = iso.is_some() || material.is_some();
         let mut whole = objects.pop_if(|_| is_single).unwrap_or_else(|| json!({ "materials": objects }));
-        whole["step"] = json!(choice.time);
-        whole["time"] = json!(store.time(choice.time));
+        whole["step"] = json!(moment);
+        whole["time"] = json!(store.time_at(moment));
         whole["unit"] = json!(store.unit());
         return output::result(&whole.to_string());
     }
     for (heading, measurement) in subject.headings(store).into_iter().zip(measurements) {
-        for (name, value) in [heading].into_iter().chain(to_rows(measurement, store.unit())) {
+        for (name, value) in [heading].into_iter().chain(to_rows(measurement, subject.sizes(store), store.unit())) {
             output::result(&format!("{name:13}{value}"))?;
         }
     }
@@ -72,14 +88,20 @@ pub fn run(Arguments { choice, iso, material, json, csv, reading }: Arguments) -
 
 impl Subject {
     /// A measurement for the isosurface, or one for each material. The other methods give their results in that order.
-    fn measure(&self, dataset: &dyn Dataset, step: usize) -> Result<Vec<Measurement>, StoreError> {
+    fn measure(&self, dataset: &dyn Dataset, moment: Moment) -> Result<Vec<Measurement>, StoreError> {
         match self {
-            Self::Isosurface { field, iso } => Ok(vec![dataset.measure(*field, step, *iso)?]),
+            Self::Isosurface { field, iso } => Ok(vec![dataset.measure(*field, moment, *iso)?]),
             Self::Materials(materials) => {
                 let ids: Vec<i64> = materials.iter().map(|material| material.id).collect();
-                measure_materials(dataset.store(), &ids, step)
+                dataset.measure_materials(&ids, moment.index())
             }
         }
+    }
+
+    /// What the two sizes of a measurement are. Flat data has isolines in place of a surface.
+    fn sizes(&self, store: &Store) -> [Size; 2] {
+        let first = usize::from(store.manifest.flatness().is_none() || matches!(self, Self::Materials(_)));
+        [SIZES[first], SIZES[first + 1]]
     }
 
     /// The two keys that tell surfaces apart: one for a name, and one for a number.
@@ -100,6 +122,9 @@ impl Subject {
 
     fn headings(&self, store: &Store) -> Vec<(&'static str, String)> {
         let heading = |(name, _)| match self {
+            Self::Isosurface { iso, .. } if store.manifest.flatness().is_some() => {
+                ("Isolines", format!("{name} at {}", text::number(*iso)))
+            }
             Self::Isosurface { iso, .. } => ("Surface", format!("{name} at {}", text::number(*iso))),
             Self::Materials(_) => ("Material", name),
         };
@@ -108,22 +133,30 @@ impl Subject {
 
     fn to_json(&self, store: &Store, measurements: &[Measurement]) -> Vec<Value> {
         let [name_key, number_key] = self.keys();
+        let [outer, inner] = self.sizes(store);
         let object = |((name, number), Measurement { area, volume, bounds }): ((String, Value), &Measurement)| {
             let bounds = bounds.map(|corners| corners.map(|corner| corner.to_array()));
-            json!({ name_key: name, number_key: number, "area": area, "volume": volume, "bounds": bounds })
+            // Flat data has a volume too, which is zero.
+            let mut object = json!({ name_key: name, number_key: number, "volume": 0.0, "bounds": bounds });
+            (object[outer.key], object[inner.key]) = (json!(area), json!(volume));
+            object
         };
         self.labels(store).into_iter().zip(measurements).map(object).collect()
     }
 }
 
-fn to_rows(Measurement { area, volume, bounds }: Measurement, unit: Option<&str>) -> [(&'static str, String); 3] {
+fn to_rows(
+    Measurement { area, volume, bounds }: Measurement,
+    [outer, inner]: [Size; 2],
+    unit: Option<&str>,
+) -> [(&'static str, String); 3] {
     let with_unit = |text: String, power: &str| unit.map_or(text.clone(), |unit| format!("{text} {unit}{power}"));
     // More digits than these seven would only be noise.
     let rounded = |value: f64| text::number(format!("{value:.6e}").parse().unwrap_or(value));
     let corners = bounds.map(|corners| corners.map(|corner| corner.to_array().map(rounded).join(", ")).join(" to "));
     [
-        ("Area", with_unit(rounded(area), "²")),
-        ("Volume", with_unit(rounded(volume), "³")),
+        (outer.heading, with_unit(rounded(area), outer.power)),
+        (inner.heading, with_unit(rounded(volume), inner.power)),
         ("Bounds", corners.map_or("none, as there is no surface".into(), |corners| with_unit(corners, ""))),
     ]
 }
@@ -132,10 +165,12 @@ fn to_rows(Measurement { area, volume, bounds }: Measurement, unit: Option<&str>
 fn print_csv(dataset: &dyn Dataset, subject: &Subject) -> anyhow::Result<()> {
     let store = dataset.store();
     let labels = subject.labels(store);
-    output::result(&format!("step,time,{},{CSV_COLUMNS}", subject.keys().join(",")))?;
+    let sizes = subject.sizes(store).map(|size| size.key).join(",");
+    output::result(&format!("step,time,{},{sizes},{CSV_BOUNDS}", subject.keys().join(",")))?;
     for step in 0..store.steps() {
         let time = store.time(step).map(text::number).unwrap_or_default();
-        for ((name, number), Measurement { area, volume, bounds }) in labels.iter().zip(subject.measure(dataset, step)?)
+        for ((name, number), Measurement { area, volume, bounds }) in
+            labels.iter().zip(subject.measure(dataset, step.into())?)
         {
             let corner =
                 |end: usize| bounds.map_or(",,".into(), |corners| corners[end].to_array().map(text::number).join(","));

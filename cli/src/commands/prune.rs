@@ -24,6 +24,9 @@ pub struct Arguments {
     /// Keep every sample to within E, in the field's units. 0 loses nothing
     #[arg(long, group = "goal", value_name = "E", value_parser = values::tolerance, allow_negative_numbers = true)]
     error: Option<f64>,
+    /// Keep the interfaces of materials to within D, in world units [default: 0]. Alone, it keeps the fields whole
+    #[arg(long, group = "goal", value_name = "D", value_parser = values::tolerance, allow_negative_numbers = true)]
+    interface_error: Option<f64>,
     /// The field to judge. The others keep the same diamonds [default: with --iso the first, and otherwise each]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
@@ -38,11 +41,14 @@ pub struct Arguments {
     force: bool,
 }
 
-pub fn run(Arguments { store, output: path, iso, error, field, time, memory, force }: Arguments) -> anyhow::Result<()> {
+pub fn run(
+    Arguments { store, output: path, iso, error, interface_error, field, time, memory, force }: Arguments,
+) -> anyhow::Result<()> {
     let memory = memory.unwrap_or_else(|| crate::machine::affordable(isostream_ingest::DEFAULT_MEMORY));
     crate::machine::start_pool(None, memory);
     let options = PruneOptions {
         pruning: Pruning { field, isovalues: iso, error },
+        interface_error,
         step: time,
         memory: Some(memory),
         replaces: force,

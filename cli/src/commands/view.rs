@@ -42,8 +42,9 @@ pub fn open(
     let takes_labels =
         purpose != Purpose::Script && !has_surface || materials.as_ref().is_some_and(|materials| !materials.is_empty());
     // A preview has only the first step, and perhaps not all materials.
-    let takes_preview =
-        purpose == Purpose::Window && time.is_none_or(|time| time == 0) && materials.is_none_or(|all| all.is_empty());
+    let takes_preview = purpose == Purpose::Window
+        && time.is_none_or(|time| time.number() == 0.0)
+        && materials.is_none_or(|all| all.is_empty());
     // The view keeps all definitions, so that a link to it has its fields.
     let derive = reading.clone().with_derived(derive.unwrap_or_default()).definitions().to_vec();
     keys.derive = Some(derive.clone()).filter(|all| !all.is_empty());
@@ -127,7 +128,13 @@ pub fn snapshot(
     }
     report.notice.iter().for_each(|notice| output::note(notice));
     let iso = report.iso.map(|iso| format!("isovalue {}, ", isostream_protocol::text::number(iso))).unwrap_or_default();
-    output::note(&format!("Wrote {}: {iso}{} triangles, {} splats", png.display(), report.triangles, report.splats));
+    let lines = if report.segments > 0 { format!(", {} segments of isolines", report.segments) } else { String::new() };
+    output::note(&format!(
+        "Wrote {}: {iso}{} triangles, {} splats{lines}",
+        png.display(),
+        report.triangles,
+        report.splats
+    ));
     Ok(())
 }
 
@@ -150,6 +157,12 @@ pub struct MovieArguments {
     /// Frames a second [default: 10 with a frame for each step, and otherwise 30]
     #[arg(long, value_name = "N")]
     fps: Option<u32>,
+    /// Show no times between the steps
+    #[arg(long)]
+    whole_steps: bool,
+    /// Let each step last as long as its physical time says
+    #[arg(long)]
+    physical_time: bool,
     #[command(flatten)]
     keys: Keys,
     #[command(flatten)]
@@ -157,7 +170,7 @@ pub struct MovieArguments {
 }
 
 pub fn movie(
-    MovieArguments { target, output: file, turntable, views, seconds, fps, keys, reading }: MovieArguments,
+    MovieArguments { target, output: file, turntable, views, seconds, fps, whole_steps, physical_time, keys, reading }: MovieArguments,
 ) -> anyhow::Result<()> {
     let of = if views.is_empty() { turntable.then_some(MovieKind::Turntable) } else { Some(MovieKind::Views) };
     let scripts = views.iter().map(|path| read_script(path)).collect::<Result<Vec<_>, _>>()?;
@@ -171,7 +184,9 @@ pub fn movie(
     let first = flags.over(views.first().cloned().unwrap_or_default());
     let (opened, linked) = open(&target, reading, &first, Purpose::Picture, &|_| true)?;
     let mut player = Player::connect(&opened.url)?.starting_from(linked);
-    let keys = ViewKeys { movie: Some(MovieKeys { file: file.clone(), of, views, seconds, fps }), ..first };
+    let smooth = Some(!whole_steps);
+    let movie = MovieKeys { file: file.clone(), of, views, seconds, fps, smooth, physical_time: Some(physical_time) };
+    let keys = ViewKeys { movie: Some(movie), ..first };
     let report = player.play_watched(keys, &|frame, frames| {
         if (10 * frame / frames) != (10 * (frame + 1) / frames) {
             tracing::info!("drawing frame {} of {frames}", frame + 1);

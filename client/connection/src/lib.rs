@@ -31,7 +31,7 @@ mod status;
 pub use address::{Address, split_login};
 pub use connection::Connection;
 pub use error::ConnectionError;
-pub use parts::{Part, SplatPart, TilePart};
+pub use parts::{LinePart, Part, SplatPart, TilePart};
 #[cfg(not(target_family = "wasm"))]
 pub use platform::Relay;
 #[cfg(target_family = "wasm")]

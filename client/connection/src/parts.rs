@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use isostream_protocol::Role;
 use isostream_protocol::chunk::{ChunkSpan, DecodedBatch};
+use isostream_protocol::lines::DecodedLines;
+use isostream_protocol::outline::Line;
 use isostream_protocol::splats::{DecodedSplats, DecodedTile, TILE_AREA, Texel};
 use isostream_protocol::tiles::DecodedTiles;
 
@@ -38,6 +40,21 @@ pub struct TilePart {
     pub role: Role,
     /// Runs of neighbours.
     pub tiles: Vec<Range<u32>>,
+}
+
+/// The drawn isolines of one batch.
+#[derive(Clone, Debug)]
+pub struct LinePart {
+    pub batch: Arc<DecodedLines>,
+    pub role: Role,
+    /// Runs of neighbouring segments.
+    pub runs: Vec<Range<u32>>,
+}
+
+impl LinePart {
+    pub fn segments(&self) -> impl Iterator<Item = &Line> {
+        self.runs.iter().flat_map(|run| &self.batch.segments[run.start as usize..run.end as usize])
+    }
 }
 
 /// The set bits among the first `count`.

@@ -11,7 +11,7 @@ use isostream_protocol::{FrontChange, Payload, Role, Shown, Status, WireError};
 
 use web_time::Instant;
 
-use crate::parts::{Part, SplatPart, TilePart, places, runs, runs_of_bits};
+use crate::parts::{LinePart, Part, SplatPart, TilePart, places, runs, runs_of_bits};
 use crate::splats::{History, SplatPicture};
 
 /// One whole front. It never changes, so drawing it cannot show a gap.
@@ -26,6 +26,8 @@ pub struct Scene {
     pub earlier: Vec<Arc<SplatPicture>>,
     /// The tiles of all slices through a grid. Those through a mesh are among `parts`.
     pub slices: Vec<TilePart>,
+    /// The isolines on the slices, and those that stand for the surfaces of flat data.
+    pub lines: Vec<LinePart>,
     pub outline: Option<Arc<Vec<Line>>>,
     /// When it was decoded.
     pub ready_at: Instant,
@@ -47,10 +49,15 @@ impl Scene {
         of_chunks + self.picture.as_ref().map_or(0, |picture| picture.splats())
     }
 
+    /// How many segments of isolines it draws.
+    pub fn segments(&self) -> u64 {
+        self.lines.iter().flat_map(|part| &part.runs).map(|run| run.len() as u64).sum()
+    }
+
     /// What it takes of a budget.
     pub fn primitives(&self) -> u64 {
         let tiles: u64 = self.slices.iter().flat_map(|part| &part.tiles).map(|run| run.len() as u64).sum();
-        self.triangles() + self.splats() + tiles * TILE_PRIMITIVES
+        self.triangles() + self.splats() + self.segments() + tiles * TILE_PRIMITIVES
     }
 }
 
@@ -58,6 +65,7 @@ enum Held {
     Chunks(Part),
     Tiles(TilePart),
     Splats(SplatPart),
+    Lines(LinePart),
     /// With whether it is drawn.
     Outline(Arc<Vec<Line>>, bool),
 }
@@ -66,6 +74,7 @@ impl Held {
     fn chunks(mut batch: DecodedBatch) -> Self {
         trim(&mut batch.splats);
         trim(&mut batch.mesh.vertices);
+        batch.packed.iter_mut().for_each(|packed| trim(&mut packed.words));
         trim(&mut batch.mesh.values);
         trim(&mut batch.mesh.triangles);
         Self::Chunks(Part {
@@ -83,12 +92,14 @@ impl Held {
         }
         match self {
             Self::Chunks(Part { batch, .. }) => {
-                let DecodedBatch { mesh, splats, splat_values, chunks } = &**batch;
+                let DecodedBatch { mesh, packed, splats, splat_values, chunks } = &**batch;
                 let values = size(&mesh.values) + size(splat_values);
-                size(&mesh.vertices) + size(&mesh.triangles) + size(splats) + size(chunks) + values
+                let packed = packed.as_ref().map_or(0, |packed| size(&packed.words) + size(&packed.texels));
+                size(&mesh.vertices) + packed + size(&mesh.triangles) + size(splats) + size(chunks) + values
             }
             Self::Tiles(part) => size(&part.batch.values),
             Self::Splats(part) => (part.batch.tiles.len() * TILE_BYTES) as u64,
+            Self::Lines(part) => size(&part.batch.segments) + size(&part.batch.chunks),
             Self::Outline(lines, _) => size(lines),
         }
     }
@@ -112,9 +123,14 @@ impl Holdings {
     pub fn insert(&mut self, id: u64, payload: &Payload) -> Result<u64, WireError> {
         self.evict(id);
         let held = match payload {
-            Payload::Chunks(batch) => Held::chunks(batch.decode(&mut self.triangulator)?),
+            Payload::Chunks(batch) => Held::chunks(batch.decode_packed(&mut self.triangulator)?),
             Payload::Patches(batch) => Held::chunks(batch.decode()?),
             Payload::Outline(outline) => Held::Outline(outline.decode()?.into(), false),
+            Payload::Lines(batch) => {
+                let mut lines = batch.decode()?;
+                trim(&mut lines.segments);
+                Held::Lines(LinePart { batch: Arc::new(lines), role: Role::Isolines(0), runs: Vec::new() })
+            }
             Payload::Tiles(batch) => {
                 Held::Tiles(TilePart { batch: Arc::new(batch.decode()?), role: Role::Slice(0), tiles: Vec::new() })
             }
@@ -128,6 +144,7 @@ impl Holdings {
             Held::Chunks(Part { batch, .. }) => (batch.mesh.triangles.len() + batch.splats.len()) as u64,
             Held::Tiles(part) => part.batch.tiles.len() as u64 * TILE_PRIMITIVES,
             Held::Splats(part) => part.batch.tiles.iter().map(|tile| u64::from(tile.splats)).sum(),
+            Held::Lines(part) => part.batch.segments.len() as u64,
             Held::Outline(..) => 0,
         };
         self.batches.insert(id, held);
@@ -147,6 +164,11 @@ impl Holdings {
                     part.triangles = runs(part.chunks().map(|chunk| chunk.triangles.clone()));
                     part.splats = runs(part.chunks().map(|chunk| chunk.splats.clone()));
                 }
+                Held::Lines(part) => {
+                    let all = &part.batch.chunks;
+                    part.role = role;
+                    part.runs = runs(places(&chunks, all.len()).map(|place| all[place].clone()));
+                }
                 Held::Outline(_, is_shown) => *is_shown = places(&chunks, 1).count() > 0,
                 Held::Tiles(part) => (part.role, part.tiles) = (role, runs_of_bits(&chunks, part.batch.tiles.len())),
                 Held::Splats(part) => (part.role, part.tiles) = (role, runs_of_bits(&chunks, part.batch.tiles.len())),
@@ -155,13 +177,15 @@ impl Holdings {
         let mut parts = Vec::new();
         let mut slices = Vec::new();
         let mut splats = Vec::new();
+        let mut lines = Vec::new();
         let mut outline = None;
         for held in self.batches.values() {
             match held {
                 Held::Chunks(part) if part.triangles.len() + part.splats.len() > 0 => parts.push(part.clone()),
                 Held::Tiles(part) if !part.tiles.is_empty() => slices.push(part.clone()),
                 Held::Splats(part) if !part.tiles.is_empty() => splats.push(part.clone()),
-                Held::Outline(lines, true) if !lines.is_empty() => outline = Some(lines.clone()),
+                Held::Lines(part) if !part.runs.is_empty() => lines.push(part.clone()),
+                Held::Outline(edges, true) if !edges.is_empty() => outline = Some(edges.clone()),
                 _ => {}
             }
         }
@@ -175,6 +199,7 @@ impl Holdings {
             picture,
             earlier,
             slices,
+            lines,
             outline,
             ready_at: Instant::now(),
             received_bytes,

@@ -100,6 +100,10 @@ pub(crate) struct Mapping {
 }
 
 impl Paint {
+    pub fn plain(colour: Rgb) -> Self {
+        Self { colour, opacity: 1.0, mapping: None }
+    }
+
     /// The colour and opacity of a vertex that came with `value`.
     pub fn colour_at(&self, value: Option<f32>) -> [u8; 4] {
         let [red, green, blue] = match self.mapping.zip(value) {

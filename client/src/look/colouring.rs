@@ -1,6 +1,8 @@
 //! How a surface, a slice or the materials are painted.
 
-use isostream_protocol::{Axis, DatasetInfo};
+use std::collections::BTreeMap;
+
+use isostream_protocol::{Axis, DatasetInfo, Field};
 
 use super::colour::ColourMap;
 use super::scales::Scales;
@@ -50,6 +52,14 @@ pub(super) fn checked_opacity(opacity: f32) -> Result<f32, String> {
 
 /// The range of `field` over all steps.
 pub(crate) fn range_of(dataset: &DatasetInfo, field: &str) -> [f64; 2] {
-    let found = dataset.fields.iter().find(|known| known.name == field).and_then(|found| found.range);
-    found.filter(|&[low, high]| low <= high && (high - low).is_finite()).unwrap_or([0.0, 1.0])
+    dataset.fields.iter().find(|known| known.name == field).and_then(usable_range).unwrap_or([0.0, 1.0])
+}
+
+/// The range of each field that has one.
+pub(super) fn ranges_of(dataset: &DatasetInfo) -> BTreeMap<String, [f64; 2]> {
+    dataset.fields.iter().filter_map(|field| Some((field.name.clone(), usable_range(field)?))).collect()
+}
+
+fn usable_range(field: &Field) -> Option<[f64; 2]> {
+    field.range.filter(|&[low, high]| low <= high && (high - low).is_finite())
 }

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::colour::ColourMap;
 use super::colouring::{Colouring, MapChooser};
+use super::isolines::Isolines;
 
 /// The most slices that a user may have.
 pub(crate) const MOST_SLICES: usize = 3;
@@ -45,6 +46,8 @@ pub struct Cuts {
     /// In place of each solid's own colours on its caps.
     pub cap_colouring: Option<Colouring>,
     pub slices: Vec<SliceLook>,
+    /// On each slice that shows a field. Flat data always states them, as it has some by default.
+    pub isolines: Option<Isolines>,
 }
 
 impl PlaneKeys {
@@ -97,6 +100,7 @@ impl Cuts {
         if let Some((name, count, most)) = counts.into_iter().find(|(_, count, most)| count > most) {
             return Err(format!("it has {count} {name}, but the limit is {most}"));
         }
+        self.isolines.iter().try_for_each(Isolines::check)?;
         let is_plain = self.clips.len() <= 1 && self.slices.len() <= 1 && !self.has_caps;
         (is_plain || dataset.takes_extensions())
             .then_some(())

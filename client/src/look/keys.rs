@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use isostream_protocol::{ClipShape, DrawAs, Method};
+use isostream_protocol::{ClipShape, DrawAs, Method, Moment};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 
 use super::cuts::{PlaneKeys, SliceKeys};
 use super::materials::{ColouringKeys, MaterialKeys};
-use super::{ColourMap, Rgb, ScaleKind};
+use super::{ColourMap, Isolines, Rgb, ScaleKind};
 
 /// The keys that have been given. The others take their defaults. `Some(None)` is a `null`, which turns a thing off.
 ///
@@ -20,7 +20,7 @@ pub struct ViewKeys {
     pub dataset: Option<String>,
     /// Fields to compute if the target is a plain file, each as `NAME=EXPRESSION`.
     pub derive: Option<Vec<String>>,
-    pub time: Option<u32>,
+    pub time: Option<Moment>,
     /// The first surface's, and the default for all else.
     pub field: Option<String>,
     // These six are the first surface's.
@@ -50,6 +50,7 @@ pub struct ViewKeys {
     pub slice: Option<Option<SliceKeys>>,
     /// Beside `slice`, these count.
     pub slices: Option<Vec<SliceKeys>>,
+    pub isolines: Option<Isolines>,
     /// By field. One that is left out gets the scale that suits its values.
     pub scales: Option<BTreeMap<String, ScaleKind>>,
 
@@ -128,6 +129,10 @@ pub struct MovieKeys {
     pub views: Vec<ViewKeys>,
     pub seconds: Option<f64>,
     pub fps: Option<u32>,
+    /// Whether frames may lie between two steps. They may if it is left out.
+    pub smooth: Option<bool>,
+    /// Whether each step lasts as long as its physical time says, where the steps are uneven.
+    pub physical_time: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -202,6 +207,7 @@ impl ViewKeys {
             cap_colouring: self.cap_colouring.or(before.cap_colouring),
             slice: self.slice.or(before.slice),
             slices: self.slices.or(before.slices),
+            isolines: self.isolines.or(before.isolines),
             scales: self.scales.or(before.scales),
             axis_scale: self.axis_scale.or(before.axis_scale),
             from: self.from.or(before.from),

@@ -5,6 +5,8 @@
 mod colour;
 pub(crate) mod colouring;
 mod cuts;
+pub(crate) mod flat;
+mod isolines;
 mod keys;
 mod materials;
 mod model;
@@ -19,6 +21,7 @@ pub use colour::Rgb;
 pub(crate) use colour::{ColourMap, LEVELS, Mapping, Paint, SURFACE_COLOURS, level_colour};
 pub(crate) use colouring::{MapChooser, range_of};
 pub(crate) use cuts::{MOST_SLICES, SliceLook};
+pub use isolines::Isolines;
 pub(crate) use keys::Side;
 pub use keys::{MovieKeys, MovieKind, ViewKeys};
 pub use model::Look;

@@ -1,11 +1,15 @@
 //! The look, and how it paints what a front shows.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use glam::DVec3;
-use isostream_protocol::{AxisScale, Camera, DatasetInfo, DrawAs, Grid, Method, Role, Scale, Subject, limits};
+use isostream_protocol::{AxisScale, Camera, DatasetInfo, DrawAs, Grid, Method, Moment, Role, Scale, Subject, limits};
 
 use super::colour::{Mapping, Paint, Rgb};
-use super::colouring::Colouring;
+use super::colouring::{Colouring, ranges_of};
 use super::cuts::Cuts;
+use super::isolines::{Isolines, spread};
 use super::materials::{MaterialLook, MaterialsLook};
 use super::scales::Scales;
 
@@ -45,11 +49,13 @@ pub struct Guides {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Look {
     pub dataset: String,
-    pub step: u32,
+    pub moment: Moment,
     pub surfaces: Vec<SurfaceLook>,
     pub materials: MaterialsLook,
     pub cuts: Cuts,
     pub scales: Scales,
+    /// The range of each field over all steps, as the data set was last listed.
+    pub(crate) ranges: Arc<BTreeMap<String, [f64; 2]>>,
     /// The camera and the pivot lie in its scaled space.
     pub axis_scale: AxisScale,
     pub camera: Camera,
@@ -78,6 +84,15 @@ pub struct Look {
 const BOUNDARY_PAINT: Paint = Paint { colour: Rgb([190, 200, 215]), opacity: 0.16, mapping: None };
 
 impl Look {
+    /// The values of the isolines on a slice that has `colouring`.
+    pub(crate) fn isoline_values(&self, Colouring { field, range, .. }: &Colouring) -> Vec<f64> {
+        match (&self.cuts.isolines, range.or_else(|| self.ranges.get(field).copied())) {
+            (Some(Isolines::Values(values)), _) => values.clone(),
+            (Some(Isolines::Count(count)), Some(range)) => spread(*count, self.scales.axis(field, range)),
+            _ => Vec::new(),
+        }
+    }
+
     /// The grid of `dataset` in the space of the camera.
     pub fn grid(&self, dataset: &DatasetInfo) -> Grid {
         self.axis_scale.grid(&dataset.grid)
@@ -92,6 +107,12 @@ impl Look {
         self.camera.eye = (DVec3::from(self.camera.target) + offset * growth).into();
         self.pivot = self.pivot.map(|pivot| change.point(pivot));
         self.axis_scale = scale;
+    }
+
+    /// Takes in the materials and the values that later steps of `dataset` have brought.
+    pub(crate) fn catch_up(&mut self, dataset: &DatasetInfo) {
+        self.materials.catch_up(dataset);
+        self.ranges = ranges_of(dataset).into();
     }
 
     pub(super) fn visible(&self) -> impl Iterator<Item = &SurfaceLook> + Clone {

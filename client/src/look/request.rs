@@ -1,6 +1,6 @@
 //! The view that a look asks of the server.
 
-use isostream_protocol::{Backdrop, Budget, DrawAs, Isosurface, View, ViewOptions};
+use isostream_protocol::{Backdrop, Budget, DrawAs, Isosurface, Status, View, ViewOptions};
 
 use super::model::{Look, SurfaceLook};
 
@@ -15,7 +15,7 @@ impl Look {
         };
         View {
             dataset: self.dataset.clone(),
-            step: self.step,
+            step: self.moment.step,
             surfaces: self.visible().map(asked).collect(),
             materials: self.materials.view(),
             slices: self.slices_to_ask(),
@@ -33,8 +33,19 @@ impl Look {
                 axis_scale: self.axis_scale,
                 boundary: self.guides.boundary,
                 smooth_normals: self.smooth_normals,
+                fraction: self.moment.fraction,
             },
             takes_spreads: false,
+            takes_isolines: false,
         }
+    }
+
+    /// What the user should know of `status`, which answers this look's view.
+    pub(crate) fn notice(&self, status: &Status) -> Option<String> {
+        // A server that knows of times between steps says why it keeps to a whole one.
+        let is_ignored = !self.moment.is_whole() && status.subject.fraction == 0.0;
+        let too_old =
+            || format!("This server has only whole steps, and shows step {}. Update it.", status.subject.step);
+        status.notice.clone().or_else(|| is_ignored.then(too_old))
     }
 }

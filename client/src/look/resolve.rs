@@ -2,14 +2,14 @@
 
 use glam::DVec3;
 use isostream_protocol::text::is_called;
-use isostream_protocol::{AxisScale, Budget, Camera, ClipShape, DatasetInfo, DrawAs, Grid, limits};
+use isostream_protocol::{AxisScale, Budget, Camera, ClipShape, DatasetInfo, DrawAs, limits};
 
-use super::colouring::MapChooser;
+use super::colouring::{MapChooser, ranges_of};
 use super::cuts::{Cuts, PlaneKeys, SliceKeys};
 use super::keys::SurfaceKeys;
 use super::materials::{ColouringKeys, MaterialKeys, MaterialsLook};
 use super::model::{Effects, Guides, Look, SurfaceLook};
-use super::{Rgb, SURFACE_COLOURS, Scales, ViewKeys, moves};
+use super::{Rgb, SURFACE_COLOURS, Scales, ViewKeys, flat, moves};
 use crate::ClientError;
 
 const BACKGROUND: Rgb = Rgb([22, 26, 34]);
@@ -27,6 +27,17 @@ impl ViewKeys {
                 None => "the server has no data sets".into(),
             })
         })?;
+        let look = if dataset.is_flat() { self.for_flat(dataset).look_of(dataset) } else { self.look_of(dataset) };
+        Ok((look?, dataset))
+    }
+
+    fn look_of(&self, dataset: &DatasetInfo) -> Result<Look, ClientError> {
+        let moment = self.time.unwrap_or_default();
+        let last = dataset.steps.saturating_sub(1);
+        // A whole step is left to the server, which may have more by now. An old one would not see what is wrong here.
+        if !moment.is_whole() && moment.step >= last {
+            return Err(ClientError::View(format!("there is no time {moment}. The steps are 0 to {last}.")));
+        }
         let field = match &self.field {
             Some(name) => full_name(dataset, name),
             None => dataset.first_field().map(|field| field.name.clone()).unwrap_or_default(),
@@ -52,7 +63,7 @@ impl ViewKeys {
             (None, keys) => keys.map(|keys| maps.colouring(keys.field, keys.colour_map, keys.colour_range)),
         };
         let axis_scale = self.axis_scale(dataset).map_err(ClientError::View)?;
-        let camera = self.camera(&axis_scale.grid(&dataset.grid));
+        let camera = self.camera(dataset, axis_scale);
         let usually_sliced = Some(&*field).filter(|_| !has_materials || self.field.is_some());
         let is_transparent = self.transparent.unwrap_or(false);
         let ruler = self.ruler.flatten();
@@ -61,11 +72,12 @@ impl ViewKeys {
         }
         let mut look = Look {
             dataset: dataset.name.clone(),
-            step: self.time.unwrap_or(0),
+            moment,
             surfaces,
             materials: MaterialsLook { colouring: by_field, ..materials.map_err(ClientError::View)? },
             cuts: self.cuts(dataset, usually_sliced, &mut maps).map_err(ClientError::View)?,
             scales: Scales::chosen(scales),
+            ranges: ranges_of(dataset).into(),
             axis_scale,
             camera,
             pivot: self.pivot.flatten(),
@@ -99,7 +111,7 @@ impl ViewKeys {
             moves::orbit_by_degrees(&mut look.camera, look.pivot, degrees);
             look.camera.check().map_err(ClientError::View)?;
         }
-        Ok((look, dataset))
+        Ok(look)
     }
 
     /// These keys as a change of `look`. A whole view, as [`Look::keys`] gives it, takes nothing from `look`.
@@ -120,6 +132,7 @@ impl ViewKeys {
             has_caps: self.caps.unwrap_or(cap_keys.is_some()),
             cap_colouring: cap_keys.map(|keys| maps.colouring(keys.field, keys.colour_map, keys.colour_range)),
             slices: slices.iter().map(|keys| keys.resolve(dataset, usually_sliced, maps)).collect(),
+            isolines: self.isolines.clone().filter(|isolines| isolines.count() > 0 || dataset.is_flat()),
         };
         cuts.check(dataset).map(|()| cuts)
     }
@@ -168,12 +181,14 @@ impl ViewKeys {
         scale.check().map(|()| scale)
     }
 
-    fn camera(&self, grid: &Grid) -> Camera {
-        let mut fitted = Camera::fitting(grid, self.fov.unwrap_or(30.0), self.size.unwrap_or([1280, 720]));
+    fn camera(&self, dataset: &DatasetInfo, scale: AxisScale) -> Camera {
+        let size = self.size.unwrap_or([1280, 720]);
+        let from_a_corner = Camera::fitting(&scale.grid(&dataset.grid), self.fov.unwrap_or(30.0), size);
+        let mut fitted = flat::facing(from_a_corner, dataset, scale).unwrap_or(from_a_corner);
         self.from.into_iter().for_each(|side| moves::look_from(&mut fitted, side));
         let target = DVec3::from(self.target.unwrap_or(fitted.target));
         let eye = self.eye.map_or(target + DVec3::from(fitted.eye) - DVec3::from(fitted.target), DVec3::from);
-        let up = self.up.unwrap_or(moves::upright(eye - target));
+        let up = self.up.unwrap_or(if self.eye.is_some() { moves::upright(eye - target) } else { fitted.up });
         let orthographic = self.orthographic.unwrap_or(false);
         Camera { eye: eye.into(), target: target.into(), up, orthographic, ..fitted }
     }
@@ -204,11 +219,11 @@ impl Look {
             colour_map: colouring.as_ref().map(|colouring| colouring.map),
             colour_range: colouring.as_ref().and_then(|colouring| colouring.range),
         };
-        let Cuts { clips, clip_shape, has_caps, cap_colouring, slices } = &self.cuts;
+        let Cuts { clips, clip_shape, has_caps, cap_colouring, slices, isolines } = &self.cuts;
         let Camera { eye, target, up, fov, size, orthographic } = self.camera;
         ViewKeys {
             dataset: Some(self.dataset.clone()),
-            time: Some(self.step),
+            time: Some(self.moment),
             surfaces: Some(self.surfaces.iter().map(surface).collect()),
             materials: Some(self.materials.keys()),
             material_colouring: Some(self.materials.colouring.as_ref().map(ColouringKeys::from)),
@@ -238,6 +253,7 @@ impl Look {
             caps: (*has_caps || cap_colouring.is_some()).then_some(*has_caps),
             cap_colouring: cap_colouring.as_ref().map(|colouring| Some(colouring.into())),
             slices: (slices.len() > 1).then(|| slices.iter().map(SliceKeys::from).collect()),
+            isolines: isolines.clone(),
             scales: Some(self.scales.chosen.clone()).filter(|chosen| !chosen.is_empty()),
             axis_scale: self.axis_scale.if_any().map(|scale| scale.0),
             boundary: self.guides.boundary.then_some(true),

@@ -7,6 +7,7 @@ use isostream_protocol::{DatasetInfo, Role, Slice, Subject};
 
 use super::colour::{Paint, Rgb};
 use super::colouring::Colouring;
+use super::cuts::SliceLook;
 use super::model::Look;
 
 /// A region whose values equal the isovalue is inside, although rounding may lower its readings by this share.
@@ -70,14 +71,17 @@ impl Look {
 
     /// The slices to ask the server for.
     pub(super) fn slices_to_ask(&self) -> Vec<Slice> {
-        let of_user = self.cuts.slices.iter().map(|slice| (slice.colouring.as_ref().map(|it| &*it.field), slice.plane));
+        let of_user = self.cuts.slices.iter().map(|SliceLook { plane, colouring }| Slice {
+            field: colouring.as_ref().map(|colouring| colouring.field.clone()),
+            plane: self.axis_scale.plane(*plane),
+            isolines: colouring.as_ref().map(|colouring| self.isoline_values(colouring)).unwrap_or_default(),
+        });
         let cap_fields = self.cap_fields();
-        let of_caps = self.cuts.clips.iter().flat_map(|&plane| cap_fields.iter().map(move |&field| (field, plane)));
-        let slice = |(field, plane): (Option<&str>, _)| Slice {
-            field: field.map(String::from),
-            plane: self.axis_scale.plane(plane),
-        };
-        of_user.chain(of_caps).map(slice).collect()
+        let of_caps = self.cuts.clips.iter().flat_map(|&plane| {
+            let plane = self.axis_scale.plane(plane);
+            cap_fields.iter().map(move |field| Slice { field: field.map(String::from), plane, isolines: Vec::new() })
+        });
+        of_user.chain(of_caps).collect()
     }
 
     /// What can be drawn from the slices of `subject`, which may be from before the look changed.
@@ -111,7 +115,7 @@ impl Look {
             let reading = coding.map(|coding| (iso(solid) - coding.origin) / coding.span);
             let least_reading = reading.map(|reading| reading - ROUNDING * reading.abs());
             let painted = solid.colouring.map_or(mask, |colouring| number_of(Some(&colouring.field)));
-            let plain = solid.surface.map(|(.., colour)| Paint { colour, opacity: 1.0, mapping: None });
+            let plain = solid.surface.map(|(.., colour)| Paint::plain(colour));
             sections.push(Section {
                 role: Role::Slice(painted as u8),
                 paint: solid.colouring.map_or(plain, |colouring| paint(painted, colouring)),

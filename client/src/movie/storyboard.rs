@@ -1,9 +1,10 @@
 //! The look of each frame of a movie.
 
 use glam::DVec3;
-use isostream_protocol::{DatasetInfo, Plane};
+use isostream_protocol::{DatasetInfo, Moment, Plane};
 
 use crate::look::{Look, MovieKeys, MovieKind, ViewKeys, moves};
+use crate::timeline::Timeline;
 
 const FRAMES_A_SECOND: std::ops::RangeInclusive<u32> = 1..=120;
 const MOST_FRAMES: f64 = 1e6;
@@ -19,7 +20,9 @@ pub(crate) struct Storyboard {
     kind: MovieKind,
     /// The views to pass through, or else the one that all frames start from.
     looks: Vec<Look>,
-    steps: u32,
+    timeline: Timeline,
+    /// Whether frames may lie between two steps.
+    is_smooth: bool,
     pub frames: u32,
     pub frames_a_second: u32,
 }
@@ -46,13 +49,21 @@ impl Storyboard {
         if !(1.0..=MOST_FRAMES).contains(&frames) {
             return Err(format!("a movie has 1 to {MOST_FRAMES} frames, and {seconds} seconds would give {frames}"));
         }
-        Ok(Self { kind, looks, steps: dataset.steps, frames: frames as u32, frames_a_second })
+        let timeline = Timeline::new(dataset, keys.physical_time.unwrap_or(false));
+        Ok(Self {
+            kind,
+            looks,
+            timeline,
+            is_smooth: keys.smooth.unwrap_or(true),
+            frames: frames as u32,
+            frames_a_second,
+        })
     }
 
     pub fn look(&self, frame: u32) -> Look {
         let mut look = self.looks[0].clone();
         match self.kind {
-            MovieKind::Steps => look.step = (u64::from(frame) * u64::from(self.steps) / u64::from(self.frames)) as u32,
+            MovieKind::Steps => look.moment = self.moment_of(frame),
             MovieKind::Turntable => {
                 // A tumbled camera's own up would make the data wobble, so it turns about the nearest axis of the world.
                 let up = DVec3::from(look.camera.up);
@@ -68,10 +79,35 @@ impl Storyboard {
                 let legs = self.looks.len() - 1;
                 let place = legs as f64 * f64::from(frame) / f64::from((self.frames - 1).max(1));
                 let leg = (place as usize).min(legs - 1);
-                look = between(&self.looks[leg], &self.looks[leg + 1], place - leg as f64);
+                let [start, end] = [&self.looks[leg], &self.looks[leg + 1]];
+                let share = place - leg as f64;
+                look = between(start, end, share);
+                look.moment = self.moment_between(start.moment, end.moment, share);
             }
         }
         look
+    }
+
+    /// The moment of `frame` in a movie over all steps.
+    fn moment_of(&self, frame: u32) -> Moment {
+        let last = self.timeline.last_step();
+        let steps = u64::from(last) + 1;
+        if self.timeline.is_physical() || self.is_smooth && u64::from(self.frames) > steps {
+            let share = f64::from(frame) / f64::from((self.frames - 1).max(1));
+            self.moment_between(Moment::whole(0), Moment::whole(last), share)
+        } else {
+            Moment::whole((u64::from(frame) * steps / u64::from(self.frames)) as u32)
+        }
+    }
+
+    /// The moment at `share` of the way from `start` to `end`.
+    fn moment_between(&self, start: Moment, end: Moment, share: f64) -> Moment {
+        if start == end {
+            return start;
+        }
+        let clock = self.timeline.clock(start) * (1.0 - share) + self.timeline.clock(end) * share;
+        let moment = self.timeline.moment(clock);
+        if self.is_smooth { moment } else { moment.rounded() }
     }
 }
 
@@ -101,7 +137,6 @@ fn between(start: &Look, end: &Look, time: f64) -> Look {
     let mix = |from: f64, to: f64| from * (1.0 - share) + to * share;
     let mut look = if share < 0.5 { start } else { end }.clone();
     look.camera = moves::between(&start.camera, &end.camera, share);
-    look.step = (f64::from(start.step) * (1.0 - time) + f64::from(end.step) * time).round() as u32;
     let pairs = look.surfaces.iter_mut().zip(start.surfaces.iter().zip(&end.surfaces));
     for (surface, (from, to)) in pairs.filter(|(_, (from, to))| from.field == to.field) {
         surface.iso = from.iso.zip(to.iso).map(|(from, to)| mix(from, to)).or(surface.iso);

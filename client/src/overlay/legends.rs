@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use eframe::egui::{self, Align2, Painter, Pos2, Rect, Stroke, Vec2, pos2, vec2};
+use eframe::egui::{self, Align2, Color32, Painter, Pos2, Rect, Stroke, Vec2, pos2, vec2};
 use isostream_connection::Scene;
 use isostream_protocol::{Axis, DatasetInfo, limits};
 
@@ -20,6 +20,8 @@ const FOOT_HEIGHT: f32 = 8.0;
 /// The distance from a label to its bar or swatch.
 const LABEL_GAP: f32 = 8.0;
 const SWATCH_PITCH: f32 = 19.0;
+/// Isolines that would be closer than this on a bar are not marked.
+const LEAST_ISOLINE_PITCH: f32 = 4.0;
 
 struct Legend {
     title: String,
@@ -29,6 +31,8 @@ struct Legend {
     height: f32,
     /// Each label's distance from the top, its text, and its swatch if it has one.
     rows: Vec<(f32, String, Option<Rgb>)>,
+    /// The distance from the top of each isoline that its bar marks.
+    isolines: Vec<f32>,
 }
 
 /// Paints all legends of `look` within `room`.
@@ -79,12 +83,19 @@ impl Legend {
     fn of_field(colouring: &Colouring, height: f32, look: &Look, dataset: &DatasetInfo) -> Self {
         let field = dataset.fields.iter().find(|field| field.name == colouring.field);
         let axis = colouring.axis(dataset, &look.scales);
-        let row = |value| ((1.0 - axis.place(value) as f32) * height, text::value(value, axis.span_at(value)), None);
+        let from_top = |value| (1.0 - axis.place(value) as f32) * height;
+        let row = |value| (from_top(value), text::value(value, axis.span_at(value)), None);
+        let is_sliced = look.cuts.slices.iter().any(|slice| slice.colouring.as_ref() == Some(colouring));
+        let mut isolines = look.isoline_values(colouring);
+        if !is_sliced || isolines.len() as f32 * LEAST_ISOLINE_PITCH > height {
+            isolines.clear();
+        }
         Self {
             title: text::with_unit(&colouring.field, field.and_then(|field| field.unit.as_deref())),
             map: Some(colouring.map),
             height,
             rows: ticks(axis, height).into_iter().map(row).collect(),
+            isolines: isolines.into_iter().map(from_top).filter(|place| (0.0..=height).contains(place)).collect(),
         }
     }
 
@@ -99,7 +110,13 @@ impl Legend {
     fn of_swatches(title: &str, swatches: impl Iterator<Item = (Rgb, String)>) -> Self {
         let row = |(number, (fill, text))| (4.0 + SWATCH_PITCH * number as f32, text, Some(fill));
         let rows: Vec<_> = swatches.enumerate().map(row).collect();
-        Self { title: title.into(), map: None, height: rows.last().map_or(0.0, |row| row.0), rows }
+        Self {
+            title: title.into(),
+            map: None,
+            height: rows.last().map_or(0.0, |row| row.0),
+            rows,
+            isolines: Vec::new(),
+        }
     }
 
     fn whole_height(&self) -> f32 {
@@ -118,6 +135,11 @@ impl Legend {
         if let Some(map) = self.map {
             gradient(painter, bar, map);
             painter.rect_stroke(bar, 0.0, Stroke::new(1.0, ink.gamma_multiply(0.5)), egui::StrokeKind::Outside);
+        }
+        for from_top in &self.isolines {
+            for (width, colour) in [(3.0, Color32::from_white_alpha(70)), (1.0, Color32::BLACK)] {
+                painter.hline(bar.x_range(), bar.top() + from_top, (width, colour));
+            }
         }
         for (from_top, text, swatch) in &self.rows {
             let at = bar.left_top() + vec2(0.0, *from_top);

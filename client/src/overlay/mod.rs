@@ -31,7 +31,7 @@ fn has_scale(look: &Look) -> bool {
 pub(crate) fn paint(painter: &Painter, rect: Rect, look: &Look, dataset: &DatasetInfo, scene: Option<&Scene>) {
     let annotator = Annotator::new(painter, look);
     if look.guides.axes {
-        annotator.axes(rect.left_bottom() + vec2(MARGIN + 40.0, -MARGIN - 40.0), &look.camera);
+        annotator.axes(rect.left_bottom() + vec2(MARGIN + 40.0, -MARGIN - 40.0), &look.camera, dataset.is_flat());
     }
     if let Some(scale) = look.axis_scale.if_any() {
         // No one bar holds along all axes, and a picture that is out of proportion must say so.
@@ -64,11 +64,12 @@ fn scale_text(scale: AxisScale) -> String {
 }
 
 impl Annotator<'_> {
-    fn axes(&self, centre: Pos2, camera: &Camera) {
+    /// Of flat data, an axis that is seen from its end is left out.
+    fn axes(&self, centre: Pos2, camera: &Camera, is_flat: bool) {
         let [right, up, forward] = camera.axes();
         let mut order = [0, 1, 2];
         order.sort_by(|&a, &b| forward[b].total_cmp(&forward[a]));
-        for axis in order {
+        for axis in order.into_iter().filter(|&axis| !is_flat || forward[axis].abs() < 0.999) {
             let towards = vec2(right[axis] as f32, -up[axis] as f32);
             let ink = colour(Rgb([[232, 90, 84], [100, 190, 90], [84, 150, 245]][axis]));
             self.painter.line_segment([centre, centre + 30.0 * towards], Stroke::new(2.0, ink));

@@ -1,10 +1,11 @@
 //! What a player gives as values and not as files, for Python. Each call stands alone: no key carries over from the last.
 
+use glam::Vec3;
 use isostream_files::surface::SurfaceMesh;
 use isostream_protocol::{DatasetInfo, Measure, SurfaceName};
 
 use super::{PlaneSamples, Player};
-use crate::{ClientError, ViewKeys};
+use crate::{ClientError, Isolines, ViewKeys};
 
 impl Player {
     /// The server's data sets, as last heard of.
@@ -35,11 +36,28 @@ impl Player {
         self.whole_surface(&dataset, &keys.resolve(&self.datasets)?.0).await
     }
 
-    /// The values of the first slice of `keys` at `samples`, as exact as they are drawn. Their camera must see them all.
-    pub async fn slice(&mut self, keys: ViewKeys, samples: &PlaneSamples) -> Result<Vec<f64>, ClientError> {
+    /// The values of the first slice of `keys` at `samples`, as exact as they are drawn, and any notice.
+    ///
+    /// Their camera must see them all.
+    pub async fn slice(
+        &mut self,
+        keys: ViewKeys,
+        samples: &PlaneSamples,
+    ) -> Result<(Vec<f64>, Option<String>), ClientError> {
         let dataset = self.start_anew(&keys)?;
-        let view = keys.resolve(&self.datasets)?.0.view();
-        Ok(samples.of_slice(&*self.fetch_aside(view).await?, &dataset.grid))
+        let look = ViewKeys { isolines: Some(Isolines::Count(0)), ..keys }.resolve(&self.datasets)?.0;
+        let scene = self.fetch_aside(look.view()).await?;
+        Ok((samples.of_slice(&scene, &dataset.grid), look.notice(&scene.status)))
+    }
+
+    /// The ends in the world of each segment of the isolines of `keys`, as exact as they are drawn, and any notice.
+    pub async fn isolines(&mut self, keys: ViewKeys) -> Result<(Vec<[[f64; 3]; 2]>, Option<String>), ClientError> {
+        let world_from_index = self.start_anew(&keys)?.grid.affine();
+        let look = keys.resolve(&self.datasets)?.0;
+        let scene = self.fetch_aside(look.view()).await?;
+        let placed = |end: [f32; 3]| world_from_index.transform_point3(Vec3::from(end).as_dvec3()).into();
+        let segments = scene.lines.iter().flat_map(|part| part.segments());
+        Ok((segments.map(|ends| ends.map(placed)).collect(), look.notice(&scene.status)))
     }
 
     /// The server's estimate of the size of `surface`.

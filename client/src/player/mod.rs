@@ -8,7 +8,9 @@ use std::sync::Arc;
 
 use isostream_connection::{Connection, Event, Options, Scene};
 use isostream_files::surface::{SurfaceFormat, SurfaceMesh};
-use isostream_protocol::{Camera, Clip, DatasetInfo, DrawAs, Measure, Method, SurfaceName, View, ViewOptions, limits};
+use isostream_protocol::{
+    Camera, Clip, DatasetInfo, DrawAs, Measure, Method, Moment, SurfaceName, View, ViewOptions, limits,
+};
 use serde::Serialize;
 use web_time::Instant;
 
@@ -27,6 +29,8 @@ const SUPERSAMPLING: std::ops::RangeInclusive<u32> = 1..=4;
 pub struct Report {
     pub triangles: u64,
     pub splats: u64,
+    /// Of isolines.
+    pub segments: u64,
     /// WebSocket payload received for this view.
     pub bytes: u64,
     /// From sending the view to holding a front for it, however rough.
@@ -122,20 +126,22 @@ impl Player {
         }
         let frozen =
             self.last.as_ref().filter(|(_, before)| keys.freeze == Some(true) && before.dataset == look.dataset);
+        let is_frozen = frozen.is_some();
         let (scene, [first_ms, complete_ms]) = match frozen {
             Some((scene, _)) => (scene.clone(), [0.0; 2]),
-            None => self.fetch(look.view()).await?,
+            None => self.fetch_look(&mut look).await?,
         };
         look.adopt_choices(&scene.status.subject);
         let mut report = Report {
             triangles: scene.triangles(),
             splats: scene.splats(),
+            segments: scene.segments(),
             bytes: scene.received_bytes.saturating_sub(self.reported_bytes),
             first_ms,
             complete_ms,
             error_px: scene.status.error_px,
             iso: scene.status.subject.surfaces.first().map(|surface| surface.iso),
-            notice: scene.status.notice.clone(),
+            notice: if is_frozen { scene.status.notice.clone() } else { look.notice(&scene.status) },
             has_written_all: true,
             picked: keys.pick.map(|pixel| {
                 pick(&Stage::new(&scene, &dataset, &look, look.budget), &dataset, &look, pixel.map(|whole| whole + 0.5))
@@ -214,7 +220,10 @@ impl Player {
             if !go_on(step, dataset.steps) {
                 return Ok(());
             }
-            sequence.push(step, &self.colours(None, dataset, &Look { step, ..look.clone() }).await?)?;
+            sequence.push(
+                step,
+                &self.colours(None, dataset, &Look { moment: Moment::whole(step), ..look.clone() }).await?,
+            )?;
         }
         sequence.finish()
     }
@@ -261,15 +270,32 @@ impl Player {
         dataset: &DatasetInfo,
         look: &Look,
     ) -> Result<(SurfaceMesh, Option<String>), ClientError> {
-        let options = ViewOptions { smooth_normals: look.smooth_normals, ..DrawAs::Triangles.into() };
-        let scene = self.fetch_aside(View { slices: Vec::new(), options, ..of_the_whole(dataset, look) }).await?;
+        if dataset.is_flat() {
+            let cause = "flat data has isolines, and no surface. `isostream extract` writes them as .obj or .svg.";
+            return Err(ClientError::View(cause.into()));
+        }
+        let scene = self.fetch_aside(View { slices: Vec::new(), ..of_the_whole(dataset, look) }).await?;
         let mesh = files::surface_of(&scene, dataset, look);
         let is_simplified = scene.parts.iter().flat_map(|part| part.chunks()).any(|chunk| chunk.level > 0);
         let triangles = mesh.triangles.len();
         let notice = format!(
             "The surface was simplified to {triangles} triangles. Raise the budget, or run `isostream extract`."
         );
-        Ok((mesh, is_simplified.then_some(notice)))
+        Ok((mesh, is_simplified.then_some(notice).or_else(|| look.notice(&scene.status))))
+    }
+
+    /// [`Self::fetch`] for `look`, which learns the scales of its fields from the answer.
+    async fn fetch_look(&mut self, look: &mut Look) -> Result<(Arc<Scene>, [f64; 2]), ClientError> {
+        let view = look.view();
+        let slices = view.slices.clone();
+        let (scene, [first_ms, complete_ms]) = self.fetch(view).await?;
+        look.learn_scales(&scene.status.subject);
+        if look.view().slices == slices {
+            return Ok((scene, [first_ms, complete_ms]));
+        }
+        // A field has turned out to be logarithmic, which moves its isolines.
+        let (scene, [_, again_ms]) = self.fetch(View { coarse_first: false, ..look.view() }).await?;
+        Ok((scene, [first_ms, complete_ms + again_ms]))
     }
 
     /// The final front of `view`, and the milliseconds until its first and its final front.
@@ -323,7 +349,9 @@ fn of_the_whole(dataset: &DatasetInfo, look: &Look) -> View {
     // To the largest and sharpest view of the whole, the voxels are large enough to be needed.
     let camera = Camera { orthographic: true, ..Camera::fitting(&dataset.grid, 30.0, [limits::VIEW_SIDE; 2]) };
     let error_px = *limits::ERROR_PX.start();
-    View { camera, error_px, method: Method::None, clip: Clip::default(), outline: false, ..look.view() }
+    let options = ViewOptions { smooth_normals: look.smooth_normals, ..DrawAs::Triangles.into() };
+    View { camera, error_px, method: Method::None, clip: Clip::default(), outline: false, options, ..look.view() }
+        .at(look.moment)
 }
 
 /// For a thread that may block, which a browser's may not.

@@ -49,7 +49,7 @@ impl PlaneSamples {
         for part in scene.parts.iter().filter(|part| part.role == role) {
             let mesh = &part.batch.mesh;
             for triangle in part.triangles.iter().cloned().flatten().map(|number| mesh.triangles[number as usize]) {
-                let corners = triangle.map(|corner| place(mesh.vertices[usize::from(corner)].position.into()));
+                let corners = triangle.map(|corner| place(part.batch.vertex(corner.into()).position.into()));
                 let own = triangle.map(|corner| reading_of(subject, role, mesh.values.get(usize::from(corner))));
                 let reading = |at: DVec2| weighted(own.into_iter().zip([1.0 - at.x - at.y, at.x, at.y]));
                 self.fill(corners, &mut readings, |at| (at.element_sum() <= 1.0 + MARGIN).then(|| reading(at)));

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use isostream_connection::Part;
 use isostream_protocol::Role;
+use isostream_protocol::chunk::DecodedBatch;
 
 use super::pipelines::{Geometry, Kind, Output};
-use super::renderer::{Frame, LEVEL_PAINTS, LINE_PAINT, Renderer, SECTION_PAINTS, SURFACE_PAINTS};
+use super::renderer::{Frame, GUIDE_PAINT, ISOLINE_PAINT, LEVEL_PAINTS, Renderer, SECTION_PAINTS, SURFACE_PAINTS};
 use super::targets::{Target, begin};
 use super::uniforms::PaintUniform;
 use super::uploads::bind;
@@ -25,6 +26,12 @@ impl Frame<'_> {
     fn paint_of(&self, role: Role, includes: impl Fn(&Paint) -> bool) -> Option<(usize, &Paint)> {
         let number = self.paints.iter().position(|(painted, paint)| *painted == role && includes(paint))?;
         Some((SURFACE_PAINTS + number, &self.paints[number].1))
+    }
+
+    /// The number of the paint for the lines of `role`, if they are drawn. Isolines come and go with their slice.
+    fn paint_of_lines(&self, role: Role) -> Option<usize> {
+        let Role::Isolines(slice) = role else { return self.paint_of(role, |_| true).map(|(number, _)| number) };
+        self.stage.sections.iter().any(|section| section.role == Role::Slice(slice)).then_some(ISOLINE_PAINT)
     }
 
     fn push_back(&self, pass: &mut wgpu::RenderPass, bias_px: f32) {
@@ -69,6 +76,7 @@ impl Renderer {
                 let buffers = &self.uploads.of(&part.batch)[usize::from(is_splats)];
                 let is_mapped = paint.mapping.is_some() && buffers.values.is_some() && has_colours;
                 let carver = frame.stage.carver().filter(|_| tier != Tier::First);
+                let geometry = if buffers.texels.is_some() { Geometry::PackedTriangles } else { geometry };
                 let kind = Kind { geometry, output, is_mapped, is_clipped, is_carved: carver.is_some() };
                 pass.set_pipeline(self.pipelines.get(kind));
                 frame.push_back(
@@ -124,7 +132,8 @@ impl Renderer {
                 bind(pass, &self.uploads.of(&part.batch)[0]);
                 part.tiles.iter().for_each(|run| pass.draw(0..4, run.clone()));
             }
-            let is_own = |part: &&Part| part.role == role && !part.batch.mesh.values.is_empty();
+            let is_section = |batch: &DecodedBatch| batch.packed.is_none() && !batch.mesh.values.is_empty();
+            let is_own = |part: &&Part| part.role == role && is_section(&part.batch);
             for part in frame.stage.parts().map(|(part, _)| part).filter(is_own) {
                 pass.set_pipeline(self.pipelines.get(kind(Geometry::Section)));
                 bind(pass, &self.uploads.of(&part.batch)[0]);
@@ -133,7 +142,7 @@ impl Renderer {
         }
     }
 
-    /// Draws the bounding box and the outline over `picture`.
+    /// Draws the bounding box, the outline and the isolines over `picture`.
     pub(super) fn draw_lines(
         &mut self,
         encoder: &mut wgpu::CommandEncoder,
@@ -142,12 +151,12 @@ impl Renderer {
     ) {
         let guides = frame.look.guides;
         let outline = frame.stage.scene.outline.as_ref().filter(|_| guides.outline);
-        if !guides.bounding_box && outline.is_none() {
+        if !guides.bounding_box && outline.is_none() && frame.stage.scene.lines.is_empty() {
             return;
         }
         let depths = self.target(Target::Depth);
         let mut pass = begin(encoder, &[(picture, wgpu::LoadOp::Load)], Some((&depths, wgpu::LoadOp::Load)));
-        self.use_paint(&mut pass, LINE_PAINT);
+        self.use_paint(&mut pass, GUIDE_PAINT);
         if guides.bounding_box {
             pass.set_pipeline(self.pipelines.get(Kind::plain(Geometry::BoxEdges, Output::Colour)));
             pass.draw(0..4, 0..12);
@@ -156,6 +165,16 @@ impl Renderer {
             pass.set_pipeline(self.pipelines.get(Kind::plain(Geometry::Lines, Output::Colour)));
             bind(&mut pass, &self.uploads.of(lines)[0]);
             pass.draw(0..4, 0..lines.len() as u32);
+        }
+        // By the order of their paints, the lines of surfaces lie on top.
+        let painted = frame.stage.scene.lines.iter().filter_map(|part| Some((frame.paint_of_lines(part.role)?, part)));
+        let mut painted: Vec<_> = painted.collect();
+        painted.sort_by_key(|&(paint, _)| paint);
+        for (paint, part) in painted {
+            pass.set_pipeline(self.pipelines.get(Kind::plain(Geometry::Lines, Output::Colour)));
+            self.use_paint(&mut pass, paint);
+            bind(&mut pass, &self.uploads.of(&part.batch)[0]);
+            part.runs.iter().for_each(|run| pass.draw(0..4, run.clone()));
         }
     }
 }

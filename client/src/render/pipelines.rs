@@ -14,6 +14,8 @@ use crate::look::Effects;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Geometry {
     Triangles,
+    /// The triangles of chunks, whose vertices the shader places.
+    PackedTriangles,
     /// The squares that stand for thin features in chunks.
     Splats,
     /// Tiles of pixel splats under their own camera.
@@ -154,7 +156,13 @@ impl Pipelines {
             let corners = vertex_attr_array![0 => Float32x3, 1 => Uint16x2, 2 => Float32];
             let tiles = vertex_attr_array![0 => Float32x3, 1 => Float32x3, 2 => Float32x3];
             let pixels = vertex_attr_array![0 => Uint32x2, 1 => Float32x3, 2 => Uint32];
+            let words = vertex_attr_array![0 => Uint32x2];
             let (vertex, stride, attributes) = match geometry {
+                Geometry::PackedTriangles => (
+                    ["packed_triangle", "mapped_packed_triangle"][usize::from(is_mapped)],
+                    size_of::<[u32; 2]>(),
+                    &words[..],
+                ),
                 Geometry::Triangles => {
                     (["triangle", "mapped_triangle"][usize::from(is_mapped)], size_of::<Vertex>(), &corners[..2])
                 }
@@ -169,7 +177,7 @@ impl Pipelines {
             };
             let is_lines = matches!(geometry, Geometry::BoxEdges | Geometry::Lines);
             let (topology, step_mode) = match geometry {
-                Geometry::Triangles | Geometry::Section => {
+                Geometry::Triangles | Geometry::PackedTriangles | Geometry::Section => {
                     (wgpu::PrimitiveTopology::TriangleList, VertexStepMode::Vertex)
                 }
                 _ => (wgpu::PrimitiveTopology::TriangleStrip, VertexStepMode::Instance),
@@ -193,7 +201,8 @@ impl Pipelines {
                 (Geometry::Tiles | Geometry::Section, _) => Some(&*word_layout),
                 _ => None,
             };
-            let layouts = [Some(&*scene_layout), texture_layout, earlier_pass_layout];
+            let texel_layout = Some(&*word_layout).filter(|_| geometry == Geometry::PackedTriangles);
+            let layouts = [Some(&*scene_layout), texture_layout, earlier_pass_layout, texel_layout];
             // The values of pixel splats are in their texture.
             let has_value_buffer = is_mapped && geometry != Geometry::Pixels;
             let recipe = Recipe {
@@ -242,7 +251,7 @@ impl Pipelines {
 /// The entry point of the fragment shader for `kind`.
 fn fragment_of(Kind { geometry, output, is_mapped, .. }: Kind) -> String {
     let shape = match geometry {
-        Geometry::Triangles | Geometry::Splats => "surface",
+        Geometry::Triangles | Geometry::PackedTriangles | Geometry::Splats => "surface",
         Geometry::Pixels => "pixel",
         Geometry::Tiles => "tile",
         Geometry::Section => "section",

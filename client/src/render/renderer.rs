@@ -12,9 +12,10 @@ use super::uploads::Uploads;
 use crate::look::{ColourMap, LEVELS, Look, MOST_SLICES, Paint, Rgb, level_colour};
 use crate::stage::Stage;
 
-/// The paints in the buffer start with that of the lines, and then each level's.
-pub(super) const LINE_PAINT: usize = 0;
-pub(super) const LEVEL_PAINTS: usize = 1;
+/// The paints in the buffer start with those of the guides and of the isolines, and then each level's.
+pub(super) const GUIDE_PAINT: usize = 0;
+pub(super) const ISOLINE_PAINT: usize = 1;
+pub(super) const LEVEL_PAINTS: usize = 2;
 /// Each section then has two: its own, and that of a cap's mask.
 pub(super) const SECTION_PAINTS: usize = LEVEL_PAINTS + LEVELS;
 const SECTIONS: usize = MOST_SLICES + limits::CLIPPING_PLANES * (limits::SURFACES + 1);
@@ -129,10 +130,9 @@ impl Renderer {
     ) -> Frame<'a> {
         let subject = &stage.scene.status.subject;
         let grid = &look.grid(dataset);
-        let plain = |colour| Paint { colour, opacity: 1.0, mapping: None };
         let mut paints = look.paints(subject, dataset);
         if look.levels {
-            paints.iter_mut().for_each(|(_, paint)| *paint = plain(paint.colour));
+            paints.iter_mut().for_each(|(_, paint)| *paint = Paint::plain(paint.colour));
         }
         if subject.slices.contains(&None) {
             let texel = |&id: &i64| {
@@ -144,14 +144,14 @@ impl Renderer {
             self.gpu.write_row(&self.maps, PALETTE_ROW, &[[0; 4]].into_iter().chain(of_materials).collect::<Vec<_>>());
         }
 
-        let lines = Rgb(if look.background.is_light() { [110; 3] } else { [112, 122, 140] });
-        let levels = (0..LEVELS as u8).map(level_colour);
-        let mut all: Vec<_> = [lines].into_iter().chain(levels).map(plain).map(PaintUniform::from).collect();
+        let guides = Rgb(if look.background.is_light() { [110; 3] } else { [112, 122, 140] });
+        let mut all = vec![PaintUniform::guide(guides), PaintUniform::isoline()];
+        all.extend((0..LEVELS as u8).map(level_colour).map(Paint::plain).map(PaintUniform::from));
         for (number, section) in (1..).zip(&stage.sections) {
             all.extend(PaintUniform::of_section(number, section, stage, look, grid, PALETTE_ROW));
         }
-        all.resize(SURFACE_PAINTS, all[LINE_PAINT]);
-        all.extend(paints.iter().map(|&(_, paint)| PaintUniform::from(paint)));
+        all.resize(SURFACE_PAINTS, all[GUIDE_PAINT]);
+        all.extend(paints.iter().map(|&(_, paint)| PaintUniform::surface(paint)));
         self.gpu.queue.write_buffer(&self.paints, 0, bytemuck::cast_slice(&all));
 
         self.targets.resize(look.camera.size);

@@ -3,13 +3,17 @@
 use bytemuck::{Pod, Zeroable};
 use glam::{DMat3, DMat4, DVec4};
 use isostream_protocol::chunk::SPLAT_HALF_WIDTH;
-use isostream_protocol::{Coding, Curve, Grid, Role};
+use isostream_protocol::{Camera, Coding, Curve, Grid, Projection, Role};
 
-use crate::look::{Look, Mapping, Paint, Section};
+use crate::look::{Look, Mapping, Paint, Rgb, Section};
 use crate::stage::Stage;
 
 /// The width of lines and silhouettes, in points.
 const LINE_WIDTH: f32 = 1.1;
+/// How much nearer an isoline is drawn than it is, in pixels. A slice that is seen at a slant would hide one side of it.
+const ISOLINE_LIFT_PX: f32 = 6.0;
+/// With parallel rays, the depths of flat data get this share of their size as room on both sides, against rounding.
+const FLAT_DEPTH_MARGIN: f64 = 1e-3;
 
 /// The shader's `View`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -30,12 +34,18 @@ pub(super) struct ViewUniform {
     splat_depths: [f32; 4],
     carver_from_offset: [f32; 16],
     line_width: f32,
-    padding: [f32; 3],
+    padding: f32,
+    z_per_px: [f32; 2],
 }
 
 impl ViewUniform {
     pub fn new(stage: &Stage, look: &Look, grid: &Grid, point_px: f32) -> Self {
-        let projection = look.camera.projection(grid);
+        let mut projection = look.camera.projection(grid);
+        if let Some(far) = projection.far.as_mut().filter(|_| stage.is_flat) {
+            let margin = FLAT_DEPTH_MARGIN * far.abs();
+            *far += margin;
+            projection.near -= margin;
+        }
         let [right, up, forward] = look.camera.axes();
         let [width, height] = projection.size.map(f64::from);
         let [x, y, w] =
@@ -72,9 +82,20 @@ impl ViewUniform {
             pixel: [width, height].map(|side| (2.0 / side) as f32),
             spread: if look.camera.orthographic { 0.0 } else { projection.focal_px.recip() as f32 },
             line_width: LINE_WIDTH * point_px,
-            padding: [0.0; 3],
+            padding: 0.0,
+            z_per_px: z_per_px(&look.camera, &projection),
         }
     }
+}
+
+/// For a pixel's width nearer, a depth buffer's value `z` rises by the first of these times `z`, plus the second.
+fn z_per_px(camera: &Camera, projection: &Projection) -> [f32; 2] {
+    let target_depth = camera.distance() / projection.unit;
+    match projection.far {
+        None => [projection.focal_px.recip(), 0.0],
+        Some(far) => [0.0, target_depth / projection.focal_px / (far - projection.near)],
+    }
+    .map(single)
 }
 
 /// The shader's `Paint`, padded so that each of an array can be bound on any device.
@@ -91,10 +112,28 @@ pub(super) struct PaintUniform {
     cap_number: u32,
     cap_plane: [f32; 3],
     least_reading: f32,
-    padding: [[u32; 8]; 5],
+    halo: [f32; 4],
+    widths: [f32; 2],
+    lift_px: f32,
+    padding: [[u32; 3]; 11],
 }
 
 impl PaintUniform {
+    /// A plain line, as of the bounding box.
+    pub fn guide(colour: Rgb) -> Self {
+        Self { widths: [1.0; 2], ..Paint::plain(colour).into() }
+    }
+
+    /// The isolines of a slice. They are dark with a light halo, and so show on any colour.
+    pub fn isoline() -> Self {
+        Self { halo: [0.45; 4], widths: [1.0, 2.6], lift_px: ISOLINE_LIFT_PX, ..Paint::plain(Rgb([12; 3])).into() }
+    }
+
+    /// A surface. On flat data it is an isoline in its own colour, with a dark halo.
+    pub fn surface(paint: Paint) -> Self {
+        Self { halo: [0.0, 0.0, 0.0, 0.8], widths: [2.0, 3.6], lift_px: ISOLINE_LIFT_PX, ..paint.into() }
+    }
+
     /// Each value is the place of a colour in the row `row` of the maps, and no two are mixed.
     fn palette(row: u32) -> Self {
         Self { colour: [1.0; 4], line: [1.0, 0.0], map: row as i32, is_stepped: 1, ..Self::zeroed() }
@@ -185,16 +224,13 @@ impl ScreenUniform {
     pub fn new(look: &Look, grid: &Grid, cell_px: u32, point_px: f32) -> Self {
         let projection = look.camera.projection(grid);
         let target_depth = look.camera.distance() / projection.unit;
-        let (z_per_px, target_z) = match projection.far {
-            None => ([projection.focal_px.recip(), 0.0], projection.near / target_depth),
-            Some(far) => {
-                let span = far - projection.near;
-                ([0.0, target_depth / projection.focal_px / span], ((far - target_depth) / span).clamp(0.0, 1.0))
-            }
+        let target_z = match projection.far {
+            None => projection.near / target_depth,
+            Some(far) => ((far - target_depth) / (far - projection.near)).clamp(0.0, 1.0),
         };
         Self {
             pixel: look.camera.size.map(|side| (side as f32).recip()),
-            z_per_px: z_per_px.map(single),
+            z_per_px: z_per_px(&look.camera, &projection),
             map_pixel: look.camera.size.map(|side| (side.next_multiple_of(cell_px) as f32).recip()),
             target_z: target_z as f32,
             cell_px: cell_px as f32,

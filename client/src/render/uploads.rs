@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use isostream_connection::Scene;
 use isostream_protocol::{splats, tiles};
+use isostream_shaders::TEXELS_IN_ROW;
 use rustc_hash::FxHashMap;
 use wgpu::{BufferUsages, TextureFormat};
 
@@ -21,6 +22,8 @@ pub(super) struct Buffers {
     pub values: Option<wgpu::Buffer>,
     pub indices: Option<wgpu::Buffer>,
     pub texture: Option<wgpu::BindGroup>,
+    /// What places the vertices, if they are packed.
+    pub texels: Option<wgpu::BindGroup>,
 }
 
 struct Uploaded {
@@ -42,12 +45,23 @@ impl Uploads {
             let texture = gpu.texture(size, format, Some(bytes));
             Some(gpu.bind(layout, [wgpu::BindingResource::TextureView(&texture)]))
         };
+        let in_rows = |texels: &[[u32; 4]]| {
+            let rows = texels.len().div_ceil(TEXELS_IN_ROW).max(1);
+            let mut padded = texels.to_vec();
+            padded.resize(rows * TEXELS_IN_ROW, [0; 4]);
+            let size = [TEXELS_IN_ROW, rows].map(|side| side as u32);
+            bound(&pipelines.word_layout, size, TextureFormat::Rgba32Uint, bytemuck::cast_slice(&padded))
+        };
         for batch in stage.parts().map(|(part, _)| &part.batch) {
             let triangles = || Buffers {
-                items: gpu.buffer(&batch.mesh.vertices, BufferUsages::VERTEX),
+                items: match &batch.packed {
+                    Some(packed) => gpu.buffer(&packed.words, BufferUsages::VERTEX),
+                    None => gpu.buffer(&batch.mesh.vertices, BufferUsages::VERTEX),
+                },
                 values: gpu.buffer(&batch.mesh.values, BufferUsages::VERTEX),
                 indices: gpu.buffer(&batch.mesh.triangles, BufferUsages::INDEX),
                 texture: None,
+                texels: batch.packed.as_ref().and_then(|packed| in_rows(&packed.texels)),
             };
             let splats = || Buffers {
                 items: gpu.buffer(&batch.splats, BufferUsages::VERTEX),
@@ -80,6 +94,10 @@ impl Uploads {
         if let Some(lines) = &stage.scene.outline {
             self.add(lines, || Buffers { items: gpu.buffer(lines, BufferUsages::VERTEX), ..Buffers::default() });
         }
+        for batch in stage.scene.lines.iter().map(|part| &part.batch) {
+            let segments = || gpu.buffer(&batch.segments, BufferUsages::VERTEX);
+            self.add(batch, || Buffers { items: segments(), ..Buffers::default() });
+        }
         for batch in stage.scene.slices.iter().map(|part| &part.batch) {
             let size = [1, batch.tiles.len()].map(|count| (count * tiles::TILE_SIDE) as u32);
             let first_rows: Vec<_> = (0..batch.tiles.len()).map(|tile| (tile * tiles::TILE_SIDE) as f32).collect();
@@ -87,6 +105,7 @@ impl Uploads {
                 items: gpu.buffer(&batch.tiles, BufferUsages::VERTEX),
                 values: gpu.buffer(&first_rows, BufferUsages::VERTEX),
                 indices: None,
+                texels: None,
                 texture: bound(
                     &pipelines.tile_layout,
                     size,
@@ -113,6 +132,7 @@ impl Uploads {
 fn keys_of(scene: &Scene) -> Vec<usize> {
     let mut keys: Vec<_> = scene.parts.iter().map(|part| key(&part.batch)).collect();
     keys.extend(scene.slices.iter().map(|part| key(&part.batch)));
+    keys.extend(scene.lines.iter().map(|part| key(&part.batch)));
     keys.extend(scene.outline.iter().map(key));
     for picture in scene.picture.iter().chain(&scene.earlier) {
         keys.extend(picture.parts.iter().map(|part| key(&part.batch)));
@@ -127,8 +147,9 @@ fn key<T>(batch: &Arc<T>) -> usize {
     Arc::as_ptr(batch).addr()
 }
 
-pub(super) fn bind(pass: &mut wgpu::RenderPass, Buffers { items, values, indices, texture }: &Buffers) {
+pub(super) fn bind(pass: &mut wgpu::RenderPass, Buffers { items, values, indices, texture, texels }: &Buffers) {
     (0..).zip(items.iter().chain(values)).for_each(|(slot, buffer)| pass.set_vertex_buffer(slot, buffer.slice(..)));
     indices.iter().for_each(|indices| pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint16));
     texture.iter().for_each(|texture| pass.set_bind_group(1, texture, &[]));
+    texels.iter().for_each(|texels| pass.set_bind_group(3, texels, &[]));
 }

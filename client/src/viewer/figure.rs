@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use eframe::egui::{self, Ui};
-use isostream_protocol::limits;
+use isostream_protocol::{DatasetInfo, limits};
 
 use super::theme;
 use crate::look::{Look, MovieKeys, MovieKind, Rgb, ViewKeys, budget_for};
+use crate::timeline::has_uneven_times;
 
 const SIZES: [(&str, [u32; 2]); 3] = [("Full HD", [1920, 1080]), ("4K", [3840, 2160]), ("8K", [7680, 4320])];
 
@@ -27,6 +28,8 @@ pub(super) struct Figure {
     /// `None` is what suits the data and the remembered views.
     kind: Option<MovieKind>,
     seconds: Option<f64>,
+    keeps_to_steps: bool,
+    is_physical: bool,
     /// The views that a movie may pass through.
     pub views: Vec<ViewKeys>,
 }
@@ -59,7 +62,15 @@ impl Figure {
 
     pub fn movie(&self, file: PathBuf, steps: u32) -> MovieKeys {
         let views = self.views.iter().map(|view| self.background_keys().over(view.clone())).collect();
-        MovieKeys { file, of: Some(self.kind(steps)), views, seconds: self.seconds, fps: None }
+        MovieKeys {
+            file,
+            of: Some(self.kind(steps)),
+            views,
+            seconds: self.seconds,
+            fps: None,
+            smooth: Some(!self.keeps_to_steps),
+            physical_time: Some(self.is_physical),
+        }
     }
 
     /// The kinds of movie that can be made, the likeliest first.
@@ -97,7 +108,8 @@ impl Figure {
         });
     }
 
-    pub fn movie_controls(&mut self, ui: &mut Ui, steps: u32) {
+    pub fn movie_controls(&mut self, ui: &mut Ui, dataset: &DatasetInfo) {
+        let steps = dataset.steps;
         theme::row(ui, "Of", |ui| {
             for (kind, name) in self.kinds(steps) {
                 if ui.selectable_label(kind == self.kind(steps), name).clicked() {
@@ -113,6 +125,15 @@ impl Figure {
                 self.seconds = Some(seconds);
             }
         });
+        if steps > 1 && self.kind(steps) != MovieKind::Turntable {
+            theme::row(ui, "Time", |ui| {
+                ui.selectable_value(&mut self.keeps_to_steps, false, "Between steps");
+                ui.selectable_value(&mut self.keeps_to_steps, true, "Whole steps");
+                if has_uneven_times(dataset) {
+                    ui.checkbox(&mut self.is_physical, "Physical time");
+                }
+            });
+        }
         if self.views.len() < 2 {
             ui.weak("For a flight between views, first press K at each of them.");
         }

@@ -19,7 +19,7 @@ pub(super) fn options(ui: &mut Ui, purpose: Purpose, Workspace { figure, look, d
         figure.picture_controls(ui, look, purpose != Purpose::Movie);
     }
     if purpose == Purpose::Movie {
-        figure.movie_controls(ui, dataset.steps);
+        figure.movie_controls(ui, dataset);
     }
 }
 

@@ -47,6 +47,7 @@ impl History {
 /// Gives `other` the parts of `now` that are not the user's doing.
 fn carry_over(now: &Look, other: &mut Look) {
     other.camera.size = now.camera.size;
+    other.ranges = now.ranges.clone();
     other.scales.keep_learnt(&now.scales);
 }
 

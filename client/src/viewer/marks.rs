@@ -55,7 +55,9 @@ pub(super) fn paint(painter: &egui::Painter, rect: Rect, workspace: &Workspace, 
 
 /// What the pointer is on, in the picture's corner.
 pub(super) fn readout(ui: &Ui, rect: Rect, picked: &Picked, dataset: &DatasetInfo, look: &Look) {
-    let spans = look.axis_scale.inverse().point([look.grid(dataset).radius(); 3]);
+    // Flat data is zoomed into so far that its size would give too few digits.
+    let span = look.grid(dataset).radius().min(if dataset.is_flat() { look.camera.distance() } else { f64::MAX });
+    let spans = look.axis_scale.inverse().point([span; 3]);
     let [x, y, z] = [0, 1, 2].map(|axis| text::significant(picked.position[axis], spans[axis]));
     let mut lines = vec![format!("At {x}, {y}, {z} {}", dataset.unit.as_deref().unwrap_or_default())];
     lines.extend(picked.material.iter().map(|name| format!("Material {name}")));

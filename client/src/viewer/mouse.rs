@@ -1,4 +1,6 @@
 //! Steering the camera with the mouse, as in ParaView, or with fingers, and dragging the window of a scan.
+//!
+//! Planar data is steered like a map: the left button pans, and the wheel zooms at the pointer.
 
 use eframe::egui::{self, Event, Modifiers, PointerButton, Pos2, Response, Ui};
 use glam::DVec2;
@@ -35,6 +37,7 @@ impl Mouse {
         pixel: impl Fn(Pos2) -> DVec2,
     ) {
         let grid = &look.grid(dataset);
+        let is_planar = dataset.normal().is_some();
         let centre = DVec2::from(look.camera.size.map(f64::from)) / 2.0;
         let (events, keys, is_down) =
             ui.input(|input| (input.events.clone(), input.modifiers, input.pointer.any_down()));
@@ -67,8 +70,11 @@ impl Mouse {
                         && (held.followed_to != held.pressed_at || to.distance(held.pressed_at) > CLICK_RADIUS) =>
                 {
                     let places = [held.pressed_at, held.followed_to, to].map(|at| pixel(at) - centre);
-                    if tool == Tool::Window && held.button == PointerButton::Primary && keys.is_none() {
+                    let is_plain = held.button == PointerButton::Primary && keys.is_none();
+                    if is_plain && tool == Tool::Window {
                         drag_window(look, dataset, (places[2] - places[1]) / f64::from(look.camera.size[1]));
+                    } else if is_plain && is_planar {
+                        moves::pan(&mut look.camera, places[2] - places[1]);
                     } else {
                         drag(look, grid, held.button, keys, places);
                     }
@@ -81,7 +87,7 @@ impl Mouse {
 
         let (wheel, pinch) = ui.input(|input| (input.smooth_scroll_delta.y, input.zoom_delta()));
         if let Some(at) = picture.hover_pos().filter(|_| wheel != 0.0 || pinch != 1.0) {
-            let fixed = if pinch == 1.0 { DVec2::ZERO } else { pixel(at) - centre };
+            let fixed = if pinch == 1.0 && !is_planar { DVec2::ZERO } else { pixel(at) - centre };
             moves::zoom(&mut look.camera, f64::from((wheel / 400.0).exp() * pinch), fixed, grid);
         }
     }

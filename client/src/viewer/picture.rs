@@ -96,18 +96,20 @@ impl Picture {
         if std::mem::take(&mut workspace.fits_itself) {
             workspace.fit();
         }
-        let scale = f64::from(workspace.look.camera.size[1]) / f64::from(rect.height());
-        let pixel = |at: Pos2| DVec2::new((at.x - rect.left()).into(), (at.y - rect.top()).into()) * scale;
+        // The size is rounded to whole pixels, so the two axes differ a little in scale.
+        let in_points = |way: egui::Vec2| DVec2::new(way.x.into(), way.y.into());
+        let scale = DVec2::from(workspace.look.camera.size.map(f64::from)) / in_points(rect.size());
+        let pixel = |at: Pos2| in_points(at - rect.min) * scale;
         let before = workspace.look.camera;
         self.mouse.steer(ui, &response, (&mut workspace.look, &workspace.dataset), workspace.tool, pixel);
         if workspace.look.camera.check().is_err() {
             workspace.look.camera = before;
         }
-        let handles =
-            workspace.shows_handles.then(|| handles::interact(ui, rect, &mut workspace.look, &workspace.dataset));
+        let has_handles = workspace.shows_handles && !workspace.dataset.is_flat();
+        let handles = has_handles.then(|| handles::interact(ui, rect, &mut workspace.look, &workspace.dataset));
         let motion = if workspace.look.camera == before { workspace.motion } else { Motion::Camera };
         workspace.stream.choose(if workspace.frozen.is_some() { Motion::None } else { motion }, &self.governor);
-        if let Err(error) = self.draw(workspace, motion != Motion::None, scale as f32).and(self.note_time()) {
+        if let Err(error) = self.draw(workspace, motion != Motion::None, scale.y as f32).and(self.note_time()) {
             workspace.saving.tell(Err(error.to_string()));
         }
 
@@ -135,7 +137,7 @@ impl Picture {
                 workspace.look.ruler = Some([start.unwrap_or(picked.position), picked.position]);
                 workspace.tool = if start.is_some() { Tool::Camera } else { Tool::Ruler };
                 ui.ctx().request_repaint();
-            } else if response.double_clicked() || response.triple_clicked() {
+            } else if dataset.normal().is_none() && (response.double_clicked() || response.triple_clicked()) {
                 let pivot = look.axis_scale.point(picked.position);
                 moves::focus(&mut workspace.look.camera, pivot.into());
                 workspace.look.pivot = Some(pivot);
@@ -181,8 +183,8 @@ impl Picture {
         let pipelines = self.renderer.pipelines();
         let is_weak = self.governor.is_short_of_pixels();
         let is_hasty = is_moving && is_weak;
-        // Splats are few enough to be drawn with all pixels, and half of them would lose detail.
-        let is_halved = is_hasty && scene.picture.is_none();
+        // Splats are few enough to be drawn with all pixels, and half of them would lose detail. Isolines would blur.
+        let is_halved = is_hasty && scene.picture.is_none() && scene.lines.is_empty();
         let effects = if is_hasty { Effects::default() } else { look.effects };
         let manner = if is_hasty { Manner { peeled_layers: 1, point_px } } else { Manner::at_rest(point_px) };
         let mut sized = Look { effects, is_transparent: false, ..look.clone() };

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use isostream_connection::{Connection, Scene};
-use isostream_protocol::{Backdrop, Budget, View};
+use isostream_protocol::{Backdrop, Budget, Moment, View};
 use web_time::Instant;
 
 use super::gesture::Motion;
@@ -83,6 +83,11 @@ impl Stream {
     /// The front to draw.
     pub fn scene(&self) -> Option<&Arc<Scene>> {
         if self.draws_light { &self.light } else { &self.shown }.as_ref().map(|held| &held.scene)
+    }
+
+    /// The moment that the front to draw was asked for.
+    pub fn moment(&self) -> Option<Moment> {
+        if self.draws_light { &self.light } else { &self.shown }.as_ref().map(|held| held.view.moment())
     }
 
     /// The front that may be drawn next, and should stay on the GPU.
@@ -209,7 +214,7 @@ impl Stream {
         // From step to step, and while planes move, the last surface stays until the next is ready.
         let coarse_first = shown.is_none_or(|Held { view, .. }| {
             let slices = if view.slices.len() == wanted.slices.len() { &wanted.slices } else { &view.slices };
-            !View { step: wanted.step, slices: slices.clone(), ..view.clone() }.has_subject_of(&wanted)
+            !View { slices: slices.clone(), ..view.clone() }.at(wanted.moment()).has_subject_of(&wanted)
         });
         let limited = |most: u64| Budget { primitives: wanted.budget.primitives.min(most), ..wanted.budget };
         let carried_in = |seconds: f64| in_steps(meter.rate().unwrap_or(ASSUMED_RATE) * seconds / BYTES_PER_PRIMITIVE);

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use isostream_connection::SessionState;
-use isostream_protocol::{Member, Presentation, limits};
+use isostream_protocol::{Member, Moment, Presentation, View, limits};
 
 use super::remote::Remote;
-use crate::{ViewKeys, parse_keys};
+use crate::{Look, ViewKeys, parse_keys};
 
 #[derive(Default)]
 pub(super) struct Together {
@@ -73,6 +73,15 @@ impl Together {
         let known = serde_json::to_value(ViewKeys::default()).ok()?;
         let mut keys: serde_json::Map<_, _> = serde_json::from_str(&presented.keys).ok()?;
         keys.retain(|key, _| known.get(key).is_some());
-        parse_keys(&serde_json::Value::Object(keys).to_string()).ok()
+        let keys = parse_keys(&serde_json::Value::Object(keys).to_string()).ok()?;
+        let between_steps = Some(presented.view.moment()).filter(|moment| !moment.is_whole());
+        Some(ViewKeys { time: between_steps.or(keys.time), ..keys })
     }
+}
+
+/// What a presenter sends, who shows `look` and has asked for `view`.
+pub(super) fn presentation(look: &Look, view: View, is_moving: bool) -> Presentation {
+    // A released follower refuses keys whose time is not whole. The others find the fraction in the view.
+    let keys = ViewKeys { time: Some(Moment::whole(look.moment.step)), ..look.keys() };
+    Presentation { keys: keys.to_line(), view, is_moving }
 }

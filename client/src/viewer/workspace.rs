@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use eframe::egui;
 use isostream_connection::{Event, Scene};
-use isostream_protocol::{Camera, DatasetInfo, Distribution, Presentation, SurfaceName, VolumeName};
+use isostream_protocol::{Camera, DatasetInfo, Distribution, Moment, SurfaceName, VolumeName};
 
 use super::dialog::Purpose;
 use super::figure::Figure;
@@ -17,8 +17,9 @@ use super::playback::Playback;
 use super::remote::Remote;
 use super::saving::Saving;
 use super::stream::Stream;
-use super::together::Together;
-use crate::look::moves;
+use super::together::{Together, presentation};
+use crate::look::{flat, moves};
+use crate::timeline::Timeline;
 use crate::{ClientError, Look, ViewKeys};
 
 /// What a panel cannot do by itself.
@@ -86,7 +87,7 @@ impl Workspace {
         let listed = keys.resolve(datasets)?.1;
         // An outline takes the place of the box.
         let has_box = Some(!listed.has_outline());
-        let time = Some(listed.notes.first_step).filter(|&step| step < listed.steps);
+        let time = Some(listed.notes.first_step).filter(|&step| step < listed.steps).map(Moment::whole);
         let guides =
             ViewKeys { time, axes: Some(true), bounding_box: has_box, scale_bar: Some(true), ..ViewKeys::default() };
         let fits_itself = [keys.eye, keys.target, keys.up] == [None; 3] && keys.orbit.is_none();
@@ -138,14 +139,18 @@ impl Workspace {
         adopted.transpose().into_iter().for_each(|news| self.saving.tell(news));
     }
 
-    /// Shows all of the data, from the direction that the camera has now.
+    /// Shows all of the data: face on if it is planar, and otherwise from the direction that the camera has now.
     pub fn fit(&mut self) {
+        self.look.pivot = None;
+        if let Some(facing) = flat::facing(self.look.camera, &self.dataset, self.look.axis_scale) {
+            self.look.camera = facing;
+            return;
+        }
         let grid = self.look.grid(&self.dataset);
         let camera = &mut self.look.camera;
         let forward = self.before.camera.axes()[2];
         let fitted = Camera::fitting(&grid, camera.fov, camera.size);
         (camera.target, camera.eye) = (fitted.target, (grid.centre() - forward * fitted.distance()).into());
-        self.look.pivot = None;
     }
 
     pub fn look_from(&mut self, side: crate::look::Side) {
@@ -157,6 +162,11 @@ impl Workspace {
     pub fn toggle(&mut self, tool: Tool) {
         self.tool = if self.tool == tool { Tool::Camera } else { tool };
         self.look.ruler.take_if(|[start, end]| start == end);
+    }
+
+    /// The data set's time, at the pace of playback.
+    pub fn timeline(&self) -> Timeline {
+        Timeline::new(&self.dataset, self.playback.is_physical)
     }
 
     /// The front to draw.
@@ -180,7 +190,7 @@ impl Workspace {
                 self.stream = Stream::default();
             }
             self.dataset = dataset.clone();
-            self.look.materials.catch_up(dataset);
+            self.look.catch_up(dataset);
             self.stream.retry();
         }
         together.hear(remote);
@@ -188,7 +198,8 @@ impl Workspace {
             self.saving.tell(Err(format!("the presenter's view cannot be shown: {error}")));
         }
         for field in self.look.surfaces.iter().map(|surface| surface.field.clone()) {
-            let volume = VolumeName { dataset: self.look.dataset.clone(), field, step: self.look.step };
+            let volume =
+                VolumeName { dataset: self.look.dataset.clone(), field, step: self.look.moment.rounded().step };
             if let Some(Distribution { linear, logarithmic: Some((spread, _)) }) = remote.histogram(&volume) {
                 self.look.scales.learn(&volume.field, *spread, linear.range);
             }
@@ -201,15 +212,21 @@ impl Workspace {
         if self.look.view().check().is_err() {
             self.look = self.before.clone();
         }
-        let shown_step = self.scene().map(|scene| scene.status.subject.step);
+        let shown = self.stream.moment();
+        let timeline = self.timeline();
+        let last = timeline.last_step();
+        if self.look.moment.step > last && !together.is_following {
+            self.saving.tell(Err(format!("there is no step {}. The steps are 0 to {last}.", self.look.moment)));
+            context.request_repaint();
+        }
         let next_step_in =
-            self.playback.advance(&mut self.look.step, shown_step, self.dataset.steps, self.stream.refusal().is_some());
+            self.playback.advance(&mut self.look.moment, shown, &timeline, self.stream.refusal().is_some());
         self.before.camera.size = self.look.camera.size;
         together.is_following &= !has_steered(&self.before, &self.look);
 
         let is_held = context.input(|input| input.pointer.any_down());
         let leader = together.followed();
-        let (motion, rest_in) = if shown_step.is_some() {
+        let (motion, rest_in) = if shown.is_some() {
             self.gesture.update(&self.look, is_held, self.playback.is_playing)
         } else {
             (Motion::None, None)
@@ -224,15 +241,16 @@ impl Workspace {
                 primitives: leader.view.budget.primitives.min(self.look.budget),
                 ..view.budget
             };
-            view = Some(isostream_protocol::View { budget, options: view.options, ..leader.view.clone() })
-                .filter(|view| view.check().is_ok())
-                .unwrap_or(view);
+            view = Some(
+                isostream_protocol::View { budget, options: view.options, ..leader.view.clone() }
+                    .at(leader.view.moment()),
+            )
+            .filter(|view| view.check().is_ok())
+            .unwrap_or(view);
         }
-        let volume = |field: &String| VolumeName {
-            dataset: self.look.dataset.clone(),
-            field: field.clone(),
-            step: self.look.step,
-        };
+        // Histograms, counts and measures are of whole steps.
+        let step = self.look.moment.rounded().step;
+        let volume = |field: &String| VolumeName { dataset: self.look.dataset.clone(), field: field.clone(), step };
         // Counting takes the server's time, which playback and a drag have a better use for.
         let is_counted = !self.playback.is_playing && (self.dataset.counts_quickly() || self.motion == Motion::None);
         let counted = view
@@ -245,10 +263,10 @@ impl Workspace {
             counted.iter().map(move |it| SurfaceName { volume: VolumeName { step, ..it.volume.clone() }, iso: it.iso })
         };
         // Measuring would delay the picture, so it waits until that is complete.
-        let steps = [self.look.step].into_iter().chain(plotted).filter(|_| self.stream.is_complete());
+        let steps = [step].into_iter().chain(plotted).filter(|_| self.stream.is_complete());
         remote.want_measures(steps.flat_map(at_step));
         remote.want_counts(counted);
-        if self.motion == Motion::None && !is_held && shown_step.is_some() {
+        if self.motion == Motion::None && !is_held && shown.is_some() {
             self.history.note(&self.look);
         }
         view.camera = self.frozen.unwrap_or(view.camera);
@@ -256,8 +274,7 @@ impl Workspace {
         let ask_in = self.stream.ask(&mut remote.connection, view, motion, leader.is_some(), governor);
 
         let asked = self.stream.asked().filter(|_| together.is_presenting());
-        let present =
-            |view| Presentation { keys: self.look.keys().to_line(), view, is_moving: self.motion != Motion::None };
+        let present = |view| presentation(&self.look, view, self.motion != Motion::None);
         remote.connection.present(asked.cloned().map(present));
         remote.want_histograms(self.look.surfaces.iter().map(|surface| volume(&surface.field)).collect());
         [next_step_in, rest_in, ask_in].into_iter().flatten().for_each(|delay| context.request_repaint_after(delay));
@@ -266,7 +283,7 @@ impl Workspace {
 
 /// Whether the user has changed anything that a presenter sets.
 fn has_steered(before: &Look, now: &Look) -> bool {
-    (before.camera, before.step, &before.surfaces, &before.materials, &before.cuts, &before.scales.chosen)
-        != (now.camera, now.step, &now.surfaces, &now.materials, &now.cuts, &now.scales.chosen)
+    (before.camera, before.moment, &before.surfaces, &before.materials, &before.cuts, &before.scales.chosen)
+        != (now.camera, now.moment, &now.surfaces, &now.materials, &now.cuts, &now.scales.chosen)
         || (before.axis_scale, before.smooth_normals, before.ruler) != (now.axis_scale, now.smooth_normals, now.ruler)
 }

@@ -2,6 +2,7 @@
 
 mod glb;
 mod mesh;
+mod obj;
 mod ply;
 mod stl;
 mod welder;
@@ -21,6 +22,7 @@ pub enum SurfaceFormat {
     Ply,
     Stl,
     Glb,
+    Obj,
 }
 
 impl SurfaceFormat {
@@ -30,7 +32,8 @@ impl SurfaceFormat {
             Some("ply") => Ok(Self::Ply),
             Some("stl") => Ok(Self::Stl),
             Some("glb") => Ok(Self::Glb),
-            _ => Err(format!("{}: the name must end in .ply, .stl or .glb", path.display())),
+            Some("obj") => Ok(Self::Obj),
+            _ => Err(format!("{}: the name must end in .ply, .stl, .glb or .obj", path.display())),
         }
     }
 
@@ -39,12 +42,13 @@ impl SurfaceFormat {
         (self == Self::Stl).then(|| stl::loss(mesh))?
     }
 
-    /// Writes `mesh`, whose coordinates are in `unit`, in binary. glTF is in metres, so a known unit is converted for it.
+    /// Writes `mesh`, whose coordinates are in `unit`. glTF is in metres, so a known unit is converted for it.
     pub fn write(self, mesh: &SurfaceMesh, unit: Option<&str>, out: impl Write) -> io::Result<()> {
         let mut out = BufWriter::with_capacity(1 << 20, out);
         match self {
             Self::Ply => ply::write(mesh, &mut out)?,
             Self::Stl => stl::write(mesh, &mut out)?,
+            Self::Obj => obj::write(mesh, &mut out)?,
             Self::Glb => glb::write(mesh, unit.and_then(LengthUnit::named).map_or(1.0, |unit| unit.metres), &mut out)?,
         }
         out.flush()

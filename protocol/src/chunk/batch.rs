@@ -2,14 +2,18 @@
 //!
 //! Any bytes decode to an error or to a mesh whose indices are in range, within the batch limits.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use glam::{IVec3, UVec3};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{Frame, LANES, MAX_CELLS, Mesh, Normal, PointBits, Precision, Splat, Topology, Triangulator, Vertex};
-use crate::normals::{put_normals, take_normals};
+use super::packed::DecodedChunk;
+use super::{
+    Frame, LANES, MAX_CELLS, Mesh, Normal, PackedVertices, PointBits, Precision, Splat, Topology, Triangulator, Vertex,
+};
+use crate::normals::{normal_step, put_normals, take_normals};
 use crate::packing::{pack, take, unpack};
 use crate::values::{SCALE_BYTES, put_values, take_values};
 use crate::{WireError, limits};
@@ -106,7 +110,7 @@ impl BatchWriter {
         }
 
         let normals = self.streams.get_disjoint_mut([NORMALS_U, NORMALS_V]).expect("they are two streams");
-        put_normals(chunk.normals, normal_steps(self.precision), &mut self.levels, normals);
+        put_normals(chunk.normals, self.precision.normal_steps(), &mut self.levels, normals);
 
         let mut next = 0;
         for &cell in chunk.splat_cells {
@@ -129,11 +133,6 @@ impl BatchWriter {
     }
 }
 
-/// The steps of a normal's coordinate. They are even, so that the axes are exact.
-fn normal_steps(precision: Precision) -> u32 {
-    if precision == Precision::Low { 62 } else { 254 }
-}
-
 /// Where one chunk lies in a decoded batch.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ChunkSpan {
@@ -149,10 +148,29 @@ pub struct ChunkSpan {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct DecodedBatch {
     pub mesh: Mesh,
+    /// If it is present, it stands for the vertices of `mesh`, which has none. [`Self::vertex`] reads either kind.
+    pub packed: Option<PackedVertices>,
     pub splats: Vec<Splat>,
     /// One for each splat, if the mesh has values.
     pub splat_values: Vec<f32>,
     pub chunks: Vec<ChunkSpan>,
+}
+
+impl DecodedBatch {
+    pub fn vertex_count(&self) -> usize {
+        self.packed.as_ref().map_or(self.mesh.vertices.len(), |packed| packed.words.len())
+    }
+
+    pub fn vertex(&self, number: usize) -> Vertex {
+        self.packed.as_ref().map_or_else(|| self.mesh.vertices[number], |packed| packed.vertex(number))
+    }
+
+    pub fn vertices(&self) -> Cow<'_, [Vertex]> {
+        match self.packed {
+            Some(_) => (0..self.vertex_count()).map(|number| self.vertex(number)).collect(),
+            None => Cow::Borrowed(&self.mesh.vertices),
+        }
+    }
 }
 
 impl Batch {
@@ -163,6 +181,15 @@ impl Batch {
 
     /// Rebuilds the triangles and splats.
     pub fn decode(&self, triangulator: &mut Triangulator) -> Result<DecodedBatch, WireError> {
+        self.decode_as(triangulator, false)
+    }
+
+    /// The same with packed vertices, which are for a GPU to place.
+    pub fn decode_packed(&self, triangulator: &mut Triangulator) -> Result<DecodedBatch, WireError> {
+        self.decode_as(triangulator, true)
+    }
+
+    fn decode_as(&self, triangulator: &mut Triangulator, is_packed: bool) -> Result<DecodedBatch, WireError> {
         let mut plain: [Vec<u8>; STREAMS] = Default::default();
         for (plain, stream) in plain.iter_mut().zip(&self.streams) {
             *plain = unpack(stream)?;
@@ -174,7 +201,11 @@ impl Batch {
         let last = UVec3::from(self.last);
         let mut decoded = DecodedBatch::default();
         let expected = plain[NORMALS_U].len().min(limits::BATCH_VERTICES);
-        decoded.mesh.vertices.reserve(expected + LANES);
+        if is_packed {
+            decoded.packed = Some(PackedVertices::new(plain[HEADS].len() / HEAD_BYTES, expected));
+        } else {
+            decoded.mesh.vertices.reserve(expected + LANES);
+        }
         decoded.mesh.triangles.reserve((self.triangles as usize).min(3 * expected));
         let mut crossings = Vec::new();
         let mut normals = Vec::new();
@@ -184,9 +215,10 @@ impl Batch {
             let inside = streams.point_bits(&head.frame)?;
             let valid = head.has_holes.then(|| streams.point_bits(&head.frame)).transpose()?;
             let topology = triangulator.run(&head.frame, &inside, valid.as_ref());
+            let vertices = decoded.vertex_count();
             let mesh = &mut decoded.mesh;
             let splats = &mut decoded.splats;
-            if mesh.vertices.len() + Mesh::vertex_bound(&head.frame, topology, last) > limits::BATCH_VERTICES
+            if vertices + Mesh::vertex_bound(&head.frame, topology, last) > limits::BATCH_VERTICES
                 || splats.len() + head.splats > limits::BATCH_SPLATS
             {
                 return Err(WireError::new("a batch has more than 65,535 vertices or splats"));
@@ -201,9 +233,20 @@ impl Batch {
 
             let first_triangle = mesh.triangles.len() as u32;
             let first_splat = splats.len() as u32;
+            let frame = &head.frame;
+            let number = decoded.chunks.len();
+            // Packed vertices keep the bytes of their normals as they were sent.
+            let step = normal_step(self.precision.normal_steps());
+            for normal in &mut normals[if is_packed { topology.edges.len() } else { 0 }..] {
+                normal.0 = normal.0.map(|level| level.wrapping_mul(step));
+            }
+            let chunk = DecodedChunk { number, frame, topology, crossings: &crossings, normals: &normals };
             simd.run(
                 #[inline(always)]
-                || mesh.append(&head.frame, topology, &crossings, &normals, self.precision, last),
+                || match &mut decoded.packed {
+                    Some(packed) => packed.append(mesh, chunk, self.precision, last),
+                    None => mesh.append(frame, topology, &crossings, &normals, self.precision, last),
+                },
             );
             let cells = head.frame.splat_cells();
             let mut next = 0;
@@ -258,10 +301,11 @@ impl<'a> Streams<'a> {
         Ok(())
     }
 
+    /// Each coordinate is the byte that was sent.
     fn normals(&mut self, count: usize, out: &mut Vec<Normal>) -> Result<(), WireError> {
         let changes = [self.take(NORMALS_U, count)?, self.take(NORMALS_V, count)?];
         out.clear();
-        out.extend(take_normals(changes, normal_steps(self.precision)));
+        out.extend(take_normals(changes, u16::MAX.into()));
         Ok(())
     }
 
@@ -378,6 +422,18 @@ mod tests {
     }
 
     #[test]
+    fn packed_vertices_are_the_placed_ones_bit_for_bit_also_where_they_are_clipped() {
+        for precision in [Precision::Low, Precision::Medium, Precision::High] {
+            let batch = example(precision).0;
+            let placed = batch.decode(&mut Triangulator::default()).unwrap();
+            let mut packed = batch.decode_packed(&mut Triangulator::default()).unwrap();
+            assert!(packed.mesh.vertices.is_empty() && packed.packed.as_ref().unwrap().texels.len() > 2);
+            packed.mesh.vertices = packed.vertices().into();
+            assert_eq!(DecodedBatch { packed: None, ..packed }, placed);
+        }
+    }
+
+    #[test]
     fn every_truncation_of_every_stream_is_refused_and_no_changed_byte_panics() {
         let batch = example(Precision::Low).0;
         let mut triangulator = Triangulator::default();
@@ -385,8 +441,10 @@ mod tests {
             let mut decodes = |bytes: &[u8]| {
                 let mut changed = batch.clone();
                 changed.streams[stream] = bytes.to_vec().into();
+                let packed = changed.decode_packed(&mut triangulator).map(|decoded| decoded.vertices().len());
                 changed.decode(&mut triangulator).is_ok_and(|decoded| {
                     let vertices = decoded.mesh.vertices.len();
+                    assert_eq!(packed.ok(), Some(vertices));
                     assert!(decoded.mesh.triangles.iter().flatten().all(|&vertex| usize::from(vertex) < vertices));
                     true
                 })

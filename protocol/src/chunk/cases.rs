@@ -30,6 +30,11 @@ impl Case {
 pub(crate) static CASES: LazyLock<[Case; 1024]> =
     LazyLock::new(|| std::array::from_fn(|index| derive((index >> 8) as u8, index as u8)));
 
+/// Derives the table of cases, which the first surface would otherwise wait some milliseconds for.
+pub fn derive_cases() {
+    LazyLock::force(&CASES);
+}
+
 /// The number of the edge that leaves `(a, b, c)` and rises last along `axis` (0 to 2).
 pub(crate) const fn edge_number(a: u32, b: u32, c: u32, axis: u32) -> u16 {
     (c << 12 | b << 7 | a << 2 | axis) as u16

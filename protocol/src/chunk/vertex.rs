@@ -23,6 +23,11 @@ impl Precision {
     pub fn position_bits(self) -> u32 {
         4 << self as u32
     }
+
+    /// The steps of a normal's coordinate. They are even, so that the axes are exact.
+    pub(super) fn normal_steps(self) -> u32 {
+        if self == Self::Low { 62 } else { 254 }
+    }
 }
 
 /// A unit vector in world space, folded onto an octahedron, with each coordinate from 0 to 65,535.

@@ -1,5 +1,6 @@
 //! An open target. Local data is read directly and exactly. All else, and every picture, comes over its connection.
 
+mod lines;
 mod target;
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -75,6 +76,19 @@ impl Session {
             bytemuck::cast_slice(&mesh.triangles),
         ];
         Ok(arrays.map(|array| PyByteArray::new(progress.py(), array)))
+    }
+
+    /// The points as `f64`, the segments as `u32`, and whether they are exact. `keys` are those of a view of them.
+    fn isolines<'py>(
+        &self,
+        choice: &str,
+        keys: String,
+        progress: &Bound<'py, PyAny>,
+    ) -> PyResult<(Bytes<'py>, Bytes<'py>, bool)> {
+        let choice = Choice::parse(choice)?;
+        let (lines, is_exact) = self.with(progress, move |target, task| target.isolines(&choice, &keys, task))?;
+        let points = PyByteArray::new(progress.py(), bytemuck::cast_slice(&lines.points));
+        Ok((points, PyByteArray::new(progress.py(), bytemuck::cast_slice(&lines.segments)), is_exact))
     }
 
     /// The values as `f64`, and whether they are exact. `keys` are those of a view of that slice.

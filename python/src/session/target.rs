@@ -7,29 +7,32 @@ use isostream::commands::view::{Purpose, open};
 use isostream::local::Local;
 use isostream::reading::Reading;
 use isostream_client::{Opened, PlaneSamples, Player, ViewKeys, parse_keys};
-use isostream_extract::{Dataset, Measurement, SurfaceOptions, WholeSurface, material_mesh, measure_materials};
+use isostream_extract::{Dataset, Measurement, SurfaceOptions, WholeSurface};
 use isostream_files::surface::SurfaceMesh;
-use isostream_protocol::{DatasetInfo, SurfaceName, VolumeName, limits};
+use isostream_protocol::{DatasetInfo, Measure, Moment, Plane, SurfaceName, VolumeName, limits};
 use isostream_service::Datasets;
 use pyo3::PyResult;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::lines::Lines;
 use crate::error::Error;
 use crate::remarks;
 use crate::work::Task;
 
-/// A field or a material of a data set at one step, and how its surface is made.
+/// A field or a material of a data set at one time, and how its surface is made.
 #[derive(Deserialize)]
 pub struct Choice {
     dataset: String,
     field: Option<String>,
-    time: u32,
+    time: Moment,
     iso: Option<f64>,
     material: Option<String>,
     #[serde(default)]
     cap: bool,
     error: Option<f64>,
+    /// Where the isolines of solid data are.
+    plane: Option<Plane>,
 }
 
 impl Choice {
@@ -39,6 +42,13 @@ impl Choice {
 
     fn iso(&self) -> anyhow::Result<f64> {
         self.iso.context("give an isovalue or a material")
+    }
+
+    /// Its time, or the nearer step where the data keeps to whole ones. The user is told of that.
+    fn moment(&self, dataset: &dyn Dataset) -> anyhow::Result<Moment> {
+        let (moment, notice) = dataset.store().shown_moment(self.time, self.material.is_some())?;
+        notice.into_iter().for_each(remarks::note);
+        Ok(moment)
     }
 }
 
@@ -86,25 +96,24 @@ impl Target {
             json!({
                 "name": info.name, "dims": info.dims(), "grid": info.grid, "unit": info.unit, "steps": info.steps,
                 "times": times, "time_unit": info.notes.time_unit, "fields": info.fields, "materials": info.materials,
-                "warnings": info.notes.warnings,
+                "warnings": info.notes.warnings, "is_flat": info.is_flat(), "normal": info.normal().map(<[f64; 3]>::from),
             })
         };
         Ok(listed.iter().map(describe).collect())
     }
 
     pub fn surface(&mut self, choice: &Choice, task: &Task) -> anyhow::Result<SurfaceMesh> {
-        let step = choice.time as usize;
         let WholeSurface { mesh, notice } = match (self.dataset(&choice.dataset)?, &choice.material) {
             (Some(dataset), Some(name)) => {
                 let id = dataset.store().material_id(name)?;
-                let materials = dataset.store().group_with(id, step)?;
-                WholeSurface { mesh: task.watch(|| material_mesh(&materials, id, choice.error))?, notice: None }
+                let step = choice.moment(&*dataset)?.index();
+                WholeSurface { mesh: task.watch(|| dataset.material_surface(id, step, choice.error))?, notice: None }
             }
             (Some(dataset), None) => {
                 let field = dataset.store().field_number(choice.field.as_deref())?;
                 let options = SurfaceOptions { distance: choice.error, is_capped: choice.cap };
-                let iso = choice.iso()?;
-                task.watch(|| dataset.surface(field, step, iso, options))?
+                let (iso, moment) = (choice.iso()?, choice.moment(&*dataset)?);
+                task.watch(|| dataset.surface(field, moment, iso, options))?
             }
             (None, _) => self.surface_from_server(choice, task)?,
         };
@@ -140,33 +149,64 @@ impl Target {
     ) -> anyhow::Result<(Vec<f64>, bool)> {
         if let Some(dataset) = self.dataset(&choice.dataset)? {
             let field = dataset.store().field_number(choice.field.as_deref())?;
-            if let Some(values) = task.watch(|| dataset.values_at(field, choice.time as usize, &samples.points()))? {
+            let moment = choice.moment(&*dataset)?;
+            if let Some(values) = task.watch(|| dataset.values_at(field, moment, &samples.points()))? {
                 return Ok((values, true));
             }
         }
         let keys = parse_keys(keys).map_err(anyhow::Error::msg)?;
-        Ok((task.wait(self.player.slice(keys, samples))?, false))
+        let (values, notice) = task.wait(self.player.slice(keys, samples))?;
+        notice.into_iter().for_each(remarks::note);
+        Ok((values, false))
+    }
+
+    /// The isolines of `choice`, and whether they are exact. `keys` are those of a view of them.
+    pub fn isolines(&mut self, choice: &Choice, keys: &str, task: &Task) -> anyhow::Result<(Lines, bool)> {
+        if let Some(dataset) = self.dataset(&choice.dataset)? {
+            let field = dataset.store().field_number(choice.field.as_deref())?;
+            let (iso, moment) = (choice.iso()?, choice.moment(&*dataset)?);
+            dataset.store().why_inexact(field, iso).into_iter().for_each(remarks::note);
+            let lines = task.watch(|| dataset.isolines(field, moment, choice.plane.as_ref())?.at(iso))?;
+            let segments = lines.lines().flat_map(|line| line.windows(2));
+            return Ok((segments.map(|ends| [ends[0].into(), ends[1].into()]).collect(), true));
+        }
+        let keys = parse_keys(keys).map_err(anyhow::Error::msg)?;
+        let (segments, notice) = task.wait(self.player.isolines(keys))?;
+        notice.into_iter().for_each(remarks::note);
+        Ok((segments.into_iter().collect(), false))
+    }
+
+    fn is_flat(&mut self, name: &str) -> anyhow::Result<bool> {
+        Ok(self.list()?.iter().any(|info| info.name == name && info.is_flat()))
     }
 
     pub fn measure(&mut self, choice: &Choice, task: &Task) -> anyhow::Result<Value> {
         let Some(dataset) = self.dataset(&choice.dataset)? else {
             ensure!(choice.material.is_none(), "measuring a material needs local data. Open the store where it lies.");
+            ensure!(choice.time.is_whole(), "a server measures only whole steps. Open the store where it lies.");
             let field = choice.field.clone().context("give a field")?;
-            let volume = VolumeName { dataset: choice.dataset.clone(), field, step: choice.time };
+            let volume = VolumeName { dataset: choice.dataset.clone(), field, step: choice.time.step };
             let measure = task.wait(self.player.measure(SurfaceName { volume, iso: choice.iso()? }))?;
+            if self.is_flat(&choice.dataset)? {
+                let Measure { area: length, volume: area } = measure;
+                return Ok(json!({ "length": length, "area": area, "volume": 0.0, "bounds": null, "is_exact": false }));
+            }
             return Ok(json!({ "area": measure.area, "volume": measure.volume, "bounds": null, "is_exact": false }));
         };
         let store = dataset.store();
-        let step = choice.time as usize;
+        let moment = choice.moment(&*dataset)?;
         let Measurement { area, volume, bounds } = if let Some(name) = &choice.material {
             let id = store.material_id(name)?;
-            task.watch(|| measure_materials(store, &[id], step))?.pop().unwrap_or_default()
+            task.watch(|| dataset.measure_materials(&[id], moment.index()))?.pop().unwrap_or_default()
         } else {
             let (field, iso) = (store.field_number(choice.field.as_deref())?, choice.iso()?);
             store.why_inexact(field, iso).into_iter().for_each(remarks::note);
-            task.watch(|| dataset.measure(field, step, iso))?
+            task.watch(|| dataset.measure(field, moment, iso))?
         };
         let bounds = bounds.map(|corners| corners.map(|corner| corner.to_array()));
+        if store.manifest.flatness().is_some() {
+            return Ok(json!({ "length": area, "area": volume, "volume": 0.0, "bounds": bounds, "is_exact": true }));
+        }
         Ok(json!({ "area": area, "volume": volume, "bounds": bounds, "is_exact": true }))
     }
 

@@ -1,12 +1,15 @@
 //! What every kind of data set offers. A field is given by its number in the store, and so is a step.
+//!
+//! A [`Moment`] may lie between two steps. [`Store::shown_moment`] says where the data keeps to whole ones.
 
 use std::sync::Arc;
 
 use glam::DVec3;
 use isostream_files::surface::SurfaceMesh;
-use isostream_protocol::{Count, Distribution, View};
+use isostream_protocol::{Count, Distribution, Moment, Plane, View};
 use isostream_store::{Progress, Store, StoreError};
 
+use crate::isolines::Isolines;
 use crate::measure::{Estimate, Measurement};
 use crate::view::Plan;
 
@@ -31,27 +34,41 @@ pub trait Dataset: Send + Sync {
     fn suggest_iso(&self, field: usize, step: usize) -> Result<f64, StoreError>;
 
     /// The exact number of cells that the surface at the finite value `iso` crosses.
-    fn count(&self, field: usize, step: usize, iso: f64) -> Result<u64, StoreError>;
+    fn count(&self, field: usize, moment: Moment, iso: f64) -> Result<u64, StoreError>;
 
     /// The same count, or an estimate if the exact count would keep a viewer waiting.
     fn quick_count(&self, field: usize, step: usize, iso: f64) -> Result<Count, StoreError> {
-        Ok(Count { cells: self.count(field, step, iso)?, is_estimate: false })
+        Ok(Count { cells: self.count(field, step.into(), iso)?, is_estimate: false })
     }
 
     /// The size of the surface at the finite value `iso`, at full resolution. It holds none of that surface in memory.
-    fn measure(&self, field: usize, step: usize, iso: f64) -> Result<Measurement, StoreError>;
+    fn measure(&self, field: usize, moment: Moment, iso: f64) -> Result<Measurement, StoreError>;
 
     /// The same from a sample of the data, which does not keep a viewer waiting.
     fn quick_measure(&self, field: usize, step: usize, iso: f64) -> Result<Estimate, StoreError>;
 
     /// All of the surface at the finite value `iso`.
-    fn surface(&self, field: usize, step: usize, iso: f64, options: SurfaceOptions)
-    -> Result<WholeSurface, StoreError>;
+    fn surface(
+        &self,
+        field: usize,
+        moment: Moment,
+        iso: f64,
+        options: SurfaceOptions,
+    ) -> Result<WholeSurface, StoreError>;
+
+    /// The isolines of a field on `plane`. Flat data needs none, and has them on itself.
+    fn isolines(&self, field: usize, moment: Moment, plane: Option<&Plane>) -> Result<Isolines, StoreError>;
+
+    /// The whole closed surface of the material `id`, facing outwards: at full resolution, or to within `distance`.
+    fn material_surface(&self, id: i64, step: usize, distance: Option<f64>) -> Result<SurfaceMesh, StoreError>;
+
+    /// Measures each of the materials `ids`. Their bounds include their caps where the data ends.
+    fn measure_materials(&self, ids: &[i64], step: usize) -> Result<Vec<Measurement>, StoreError>;
 
     /// A field's values at `points` of the world, at full resolution, with NaN outside the data.
     ///
     /// It is `None` for a kind that cannot look up a point. A slice in a view then gives the values.
-    fn values_at(&self, _field: usize, _step: usize, _points: &[DVec3]) -> Result<Option<Vec<f64>>, StoreError> {
+    fn values_at(&self, _field: usize, _moment: Moment, _points: &[DVec3]) -> Result<Option<Vec<f64>>, StoreError> {
         Ok(None)
     }
 

@@ -8,6 +8,7 @@ use isostream_store::manifest::Kind;
 use isostream_store::{Cache, Store, StoreError};
 
 use crate::dataset::Dataset;
+use crate::isolines::FlatDataset;
 use crate::mesh::MeshDataset;
 use crate::mesh::span::IndexKind;
 use crate::volume::VolumeDataset;
@@ -30,8 +31,10 @@ impl Default for Settings {
 /// Opens the store at `path`, which decodes into `cache`. It reads no samples.
 pub fn open(path: &Path, cache: &Cache, settings: Settings) -> Result<Arc<dyn Dataset>, StoreError> {
     let store = Store::open(path, cache)?;
-    Ok(match store.manifest.kind {
+    let is_flat = store.manifest.flatness().is_some();
+    let dataset: Arc<dyn Dataset> = match store.manifest.kind {
         Kind::Volume => Arc::new(VolumeDataset { store, simd: settings.simd }),
         Kind::Mesh => Arc::new(MeshDataset { store, span_index: settings.span_index }),
-    })
+    };
+    Ok(if is_flat { Arc::new(FlatDataset(dataset)) } else { dataset })
 }

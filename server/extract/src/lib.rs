@@ -18,6 +18,7 @@
 //! | `volume/` | The kind "volume": contouring, ray casting and slices on a regular grid |
 //! | `materials/` | The interfaces between a volume's materials |
 //! | `mesh/` | The kind "mesh": span-space search and contouring of unstructured cells |
+//! | `isolines/` | The lines on flat data and on slices of either kind, and their motion between steps |
 //!
 //! # What holds throughout
 //!
@@ -32,6 +33,7 @@
 
 mod dataset;
 mod diamonds;
+mod isolines;
 mod kinds;
 mod materials;
 mod measure;
@@ -45,8 +47,8 @@ mod watching;
 mod welding;
 
 pub use dataset::{Dataset, Description, SurfaceOptions, WholeSurface};
+pub use isolines::Isolines;
 pub use kinds::{Settings, open};
-pub use materials::{material_mesh, measure_materials};
 pub use measure::{Estimate, Measurement};
 pub use mesh::span::IndexKind;
 pub use splat::SplatPicture;

@@ -34,15 +34,22 @@ struct IndexBox {
 }
 
 impl IndexBox {
-    /// From nine numbers, as in `((0,0,0) (15,15,19) (0,0,0))`.
+    /// From nine numbers, as in `((0,0,0) (15,15,19) (0,0,0))`, or from the six of a flat box.
     fn of(numbers: &[i64]) -> Option<Self> {
-        let [first, last, is_nodal] = <[[i64; 3]; 3]>::try_from(numbers.as_chunks().0).ok()?.map(I64Vec3::from);
+        let dimensions = [2, 3].into_iter().find(|dimensions| numbers.len() == 3 * dimensions)?;
+        let part = |number: usize| I64Vec3::from(padded(&numbers[number * dimensions..][..dimensions]));
+        let [first, last, is_nodal] = [0, 1, 2].map(part);
         first.cmple(last).all().then_some(Self { first, last, is_nodal })
     }
 
     fn size(self) -> I64Vec3 {
         self.last - self.first + 1
     }
+}
+
+/// Two or three `numbers`, with zero for a missing z.
+fn padded<T: Copy + Default>(numbers: &[T]) -> [T; 3] {
+    [0, 1, 2].map(|axis| numbers.get(axis).copied().unwrap_or_default())
 }
 
 /// The whole numbers in `line`, whatever stands between them.
@@ -141,16 +148,18 @@ fn read(path: &Path, header: &Path) -> Result<Contents> {
     let names = (0..count(text, "number of variables", MOST_COMPONENTS)?)
         .map(|_| text.entry("names"))
         .collect::<Result<Vec<_>>>()?;
-    let dimensions = count(text, "number of dimensions", 3)?;
-    if dimensions != 3 {
-        refuse!("it is an AMReX plotfile of {dimensions} dimensions, but an isosurface needs 3");
+    let dimensions = count(text, "number of dimensions", 3)? as usize;
+    if dimensions < 2 {
+        refuse!("it is an AMReX plotfile of one dimension, so there is nothing to contour");
     }
     let time = text::numbers("time", &text.entry("time")?, 1)?[0];
     let levels = 1 + count(text, "finest level", MOST_LEVELS)? as usize;
-    let mut corner = |what| text::numbers(what, &text.entry(what)?, 3).map(|numbers| DVec3::from_slice(&numbers));
+    let mut corner =
+        |what| text::numbers(what, &text.entry(what)?, dimensions).map(|numbers| DVec3::from(padded(&numbers)));
     let bounds = [corner("lower corner")?, corner("upper corner")?];
     text.entry("refinement ratios")?;
-    let domains: Option<Vec<IndexBox>> = integers(&text.entry("domains")?).chunks(9).map(IndexBox::of).collect();
+    let domains: Option<Vec<IndexBox>> =
+        integers(&text.entry("domains")?).chunks(3 * dimensions).map(IndexBox::of).collect();
     let domains =
         domains.filter(|domains| domains.len() >= levels).ok_or("it lacks the domain of one of its levels")?;
     (0..=levels).try_for_each(|_| text.entry("cell sizes").map(drop))?;
@@ -159,7 +168,7 @@ fn read(path: &Path, header: &Path) -> Result<Contents> {
     }
     text.entry("boundary width")?;
 
-    let cells_of = |own: IndexBox| own.size() - own.is_nodal;
+    let cells_of = |own: IndexBox| own.size() - own.is_nodal - I64Vec3::Z * i64::from(dimensions == 2);
     let mut stated = Vec::new();
     let mut fabs = Vec::new();
     let mut lists = Vec::new();
@@ -170,9 +179,9 @@ fn read(path: &Path, header: &Path) -> Result<Contents> {
             .copied()
             .filter(|&boxes| boxes >= 0)
             .ok_or("one of its levels states no number of boxes")?;
-        (0..=3 * boxes).try_for_each(|_| text.entry("boxes").map(drop))?;
+        (0..=dimensions as i64 * boxes).try_for_each(|_| text.entry("boxes").map(drop))?;
         let list = files::beside(header, &format!("{}_H", text.entry("files")?))?;
-        let own = within(&list, || read_level(&list, names.len() as u64))?;
+        let own = within(&list, || read_level(&list, names.len() as u64, dimensions))?;
         if own.len() as i64 != boxes {
             refuse!(
                 "it says that level {level} has {boxes} boxes, but {} lists {}",
@@ -195,7 +204,7 @@ fn read(path: &Path, header: &Path) -> Result<Contents> {
     let centring = match fabs[0].valid.is_nodal {
         kind if fabs.iter().any(|fab| fab.valid.is_nodal != kind) => refuse!("its boxes differ in their centring"),
         I64Vec3::ZERO => Centring::Cells,
-        I64Vec3::ONE => Centring::Points,
+        kind if kind == padded(&[1; 3][..dimensions]).into() => Centring::Points,
         _ => refuse!("its values lie on faces or edges, and only cells and points are read"),
     };
     let components = names.len() as u64;
@@ -233,7 +242,7 @@ fn check_last_in_each_file(fabs: &[Fab], components: u64) -> Result<()> {
 }
 
 /// The boxes in a level's list, which is called like `Cell_H`.
-fn read_level(list: &Path, components: u64) -> Result<Vec<Fab>> {
+fn read_level(list: &Path, components: u64, dimensions: usize) -> Result<Vec<Fab>> {
     let mut text = Text::open(list)?;
     let text = &mut text;
     let has_lines = count(text, "version", 4)? == 1;
@@ -242,8 +251,8 @@ fn read_level(list: &Path, components: u64) -> Result<Vec<Fab>> {
         refuse!("it does not have the {components} variables that the plotfile's header names");
     }
     let ghosts = match integers(&text.entry("ghost cells")?)[..] {
-        [all] if all >= 0 => I64Vec3::splat(all),
-        [x, y, z] if x.min(y).min(z) >= 0 => I64Vec3::new(x, y, z),
+        [all] if all >= 0 => padded(&[all; 3][..dimensions]).into(),
+        ref each if each.len() == dimensions && each.iter().all(|&own| own >= 0) => I64Vec3::from(padded(each)),
         _ => refuse!("its number of ghost cells is unreadable"),
     };
     let stated =

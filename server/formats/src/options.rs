@@ -13,6 +13,8 @@ pub struct Options {
     pub series: Option<String>,
     /// Whether to interpolate unevenly spaced samples onto an even grid.
     pub resample: bool,
+    /// Whether the planes of a volume are the steps of a flat data set.
+    pub is_flat: bool,
     /// Whether some arrays say where materials are. Those may be on cells, or be labels that resampling must not mix.
     pub has_materials: bool,
     /// What the store has that the input is appended to. A later step must be read as the first was.

@@ -54,22 +54,23 @@ impl Part {
     }
 }
 
-/// The step that has `parts`, as the input called `path`. Parts without a volume are left out.
+/// The step that has `parts`, as the input called `path`. Parts without a volume are left out, unless all are.
 pub(crate) fn join(path: &Path, parts: &[Part], options: &Options) -> Result<Contents> {
-    let is_solid = |contents: &Contents| {
-        !contents.pieces.is_empty() || contents.variables.iter().any(|variable| !variable.grid.dims.contains(&1))
+    let dimensions = |contents: &Contents| match &contents.pieces[..] {
+        [] => contents
+            .variables
+            .iter()
+            .map(|own| own.grid.dims.iter().filter(|&&side| side > 1).count())
+            .max()
+            .unwrap_or(0),
+        _ => 3 - usize::from(contents.has_no_solids),
     };
-    let mut solid = Vec::new();
-    let mut opened = Vec::new();
-    for part in parts {
-        let contents = part.open_alone(options)?;
-        if is_solid(&contents) || contents.is_damaged || parts.len() == 1 {
-            solid.push(part.clone());
-            opened.push(contents);
-        }
-    }
+    let all = parts.iter().map(|part| part.open_alone(options)).collect::<Result<Vec<_>>>()?;
+    let wanted = all.iter().map(dimensions).fold(2, usize::max);
+    let is_wanted = |contents: &Contents| dimensions(contents) == wanted || contents.is_damaged || parts.len() == 1;
+    let (kept, mut opened): (Vec<_>, Vec<_>) = parts.iter().cloned().zip(all).filter(|part| is_wanted(&part.1)).unzip();
     if opened.len() <= 1 {
-        return Ok(Contents { path: path.into(), ..opened.pop().ok_or("none of its parts has 3-D cells")? });
+        return Ok(Contents { path: path.into(), ..opened.pop().ok_or("none of its parts has 2-D or 3-D cells")? });
     } else if let Some(damaged) = opened.iter().position(|contents| contents.is_damaged) {
         return Ok(opened.swap_remove(damaged));
     }
@@ -79,7 +80,7 @@ pub(crate) fn join(path: &Path, parts: &[Part], options: &Options) -> Result<Con
                 levels.variables.iter().take(1).flat_map(|first| &first.on_boxes).flat_map(|on| on.boxes.iter());
             boxes.any(|own| own.level > 0)
         };
-        let adaptive = || join_boxes(path, &solid, false).ok().filter(varies);
+        let adaptive = || join_boxes(path, &kept, false).ok().filter(varies);
         if let Some(joined) = join_grids(path, &opened).or_else(adaptive) {
             return Ok(joined);
         }
@@ -87,7 +88,7 @@ pub(crate) fn join(path: &Path, parts: &[Part], options: &Options) -> Result<Con
     let as_mesh = |(contents, part): (Contents, &Part)| {
         if contents.pieces.is_empty() { part.open(Form::Mesh) } else { Ok(contents) }
     };
-    Ok(join_meshes(path, opened.into_iter().zip(&solid).map(as_mesh).collect::<Result<_>>()?))
+    Ok(join_meshes(path, opened.into_iter().zip(&kept).map(as_mesh).collect::<Result<_>>()?))
 }
 
 /// One mesh of all `parts`. An array that a part lacks has no values there.

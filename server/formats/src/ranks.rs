@@ -113,8 +113,10 @@ fn are_adjacent(first: &Contents, second: &Contents, others: impl Iterator<Item 
     };
     let (own, next) = (points(first)?, points(second)?);
     let ([low, high], [other_low, other_high]) = (bounds(&own), bounds(&next));
-    let shared = (high.min(other_high) - low.max(other_low)).max(DVec3::ZERO).element_product();
-    if shared > 0.5 * (high - low).element_product().max((other_high - other_low).element_product()) {
+    // Flat meshes have no extent along one axis, and are compared by area.
+    let is_flat = (high.max(other_high) - low.min(other_low)).cmpeq(DVec3::ZERO);
+    let size = |sides: DVec3| DVec3::select(is_flat, DVec3::ONE, sides.max(DVec3::ZERO)).element_product();
+    if size(high.min(other_high) - low.max(other_low)) > 0.5 * size(high - low).max(size(other_high - other_low)) {
         return Some(false);
     } else if own.len() > MOST_POINTS {
         return Some(true);

@@ -168,7 +168,10 @@ impl Variable {
     /// Takes one unit of length for axes that have `units`, and returns the factors that bring each axis to it.
     pub fn measure_in(&mut self, units: [Option<&str>; 3]) -> DVec3 {
         let (unit, factors) = common_unit(units).unwrap_or_else(|cause| {
-            if units[..2].iter().all(|unit| unit.is_some_and(|unit| unit.starts_with("deg"))) {
+            let is_map = units[..2].iter().all(|unit| unit.is_some_and(|unit| unit.starts_with("deg")));
+            if is_map && self.grid.dims[2] == 1 {
+                return (None, DVec3::ONE);
+            } else if is_map {
                 self.note(format!("{cause}, so a view starts with a scale for z"));
             } else {
                 self.warn(format!("{cause}, so its proportions may be wrong. Give them with --spacing."));
@@ -291,6 +294,8 @@ pub(crate) struct Contents {
     pub axis_scale: Option<[f64; 3]>,
     /// Whether it is a mesh with the cells of a grid.
     pub is_structured: bool,
+    /// Whether it is a block of a larger mesh, and is known to have no solid cell.
+    pub has_no_solids: bool,
     /// Why its arrays would give a wrong picture. They are then read only by name, with a warning.
     pub objection: Option<Objection>,
 }

@@ -64,17 +64,33 @@ impl<'a> Destination<'a> {
         Ok(Self { store, cache, definitions, path, existing, staging, outcome: Outcome::default() })
     }
 
+    /// Whether the store has its name, so that others may have opened it.
+    pub fn is_published(&self) -> bool {
+        self.store.path() == self.path
+    }
+
     /// Where a step's files are written.
     pub fn folder(&self) -> &Path {
         self.staging.path()
     }
 
     /// Says where the `materials` of a new store are. That depends on its first step's values, and must precede it.
-    pub fn mark(&mut self, marking: Marking, materials: usize) -> Result<(), StoreError> {
-        if materials > limits::MATERIALS {
-            self.store.manifest.allow(manifest::MATERIAL_GROUPS);
+    pub fn mark(&mut self, marking: &Marking, materials: usize) -> Result<(), StoreError> {
+        let own = &mut self.store.manifest;
+        if own.materials.is_some() {
+            return Ok(());
+        } else if materials > limits::MATERIALS {
+            own.allow(manifest::MATERIAL_GROUPS);
         }
-        self.store.manifest.materials = Some(marking);
+        if own.grid.is_none() || own.positions.is_some() || own.is_sparse() {
+            own.allow(manifest::UNEVEN_MATERIALS);
+        }
+        own.materials = Some(marking.clone());
+        self.write_manifest()
+    }
+
+    /// Writes the manifest of a new store again, after its first step has added to it.
+    pub fn write_manifest(&self) -> Result<(), StoreError> {
         self.store.manifest.write(self.store.path()).map_err(StoreError::io("write", self.store.path()))
     }
 
@@ -118,7 +134,7 @@ impl<'a> Destination<'a> {
         record.warnings.truncate(limits::WARNINGS - known.len());
         let added = commit(&self.store, self.staging.path(), record, is_appending)?;
         *(if added { &mut self.outcome.added_steps } else { &mut self.outcome.skipped_steps }) += 1;
-        if !is_appending || self.store.path() == self.path {
+        if !is_appending || self.is_published() {
             return Ok(());
         }
         let lost_the_race = match self.publish() {
@@ -145,7 +161,7 @@ impl<'a> Destination<'a> {
     }
 
     pub fn finish(self) -> Result<Outcome, StoreError> {
-        if self.store.path() != self.path {
+        if !self.is_published() {
             self.publish()?;
         }
         Ok(self.outcome.clone())

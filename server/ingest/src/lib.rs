@@ -6,8 +6,8 @@
 //!
 //! | Folder | Writes |
 //! |---|---|
-//! | `volume/` | Bricks at all levels, with their ranges and errors, in one pass over the samples |
-//! | `mesh/` | Blocks of cells, and each field's values and normals |
+//! | `volume/` | Bricks at all levels, with their ranges and errors, in one pass over the samples. A flat grid gets tiles. |
+//! | `mesh/` | Blocks of cells, each field's values and normals, and the surfaces of their materials |
 //! | `materials/` | The distances to the interfaces between materials, and their error bounds |
 //! | `expression/` | Nothing itself: it turns the definitions of derived fields into passes for `volume/` and `mesh/` |
 //! | `prune/` | A copy with only the samples that some isovalues or an error bound need |
@@ -59,13 +59,6 @@ pub fn ingest(
             "only a regular grid is ingested in parts. Share a mesh's steps with --append.".into(),
         )),
         Input::Volumes(sources) if !sources.is_empty() => volume::ingest(sources, path, options, progress),
-        Input::Meshes(sources) if !sources.is_empty() && options.materials.is_some() => {
-            let advice = "Ingest it without --materials, or resample it to an image first, as ParaView can.";
-            Err(StoreError::input(
-                &sources[0].describe().path,
-                format!("it is a mesh, and materials need a regular grid. {advice}"),
-            ))
-        }
         Input::Meshes(sources) if !sources.is_empty() => mesh::ingest(&sources, path, options, progress),
         _ => Err(StoreError::Request("there is no input".into())),
     }

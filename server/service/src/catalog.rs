@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use isostream_extract::{Dataset, Settings};
-use isostream_protocol::{DatasetInfo, DatasetNotes, Field};
+use isostream_protocol::{DatasetInfo, DatasetNotes, Field, limits};
 use isostream_store::manifest::Kind;
 use isostream_store::{Cache, Store, StoreError};
 use tokio::sync::watch;
@@ -211,6 +211,8 @@ fn describe(Entry { name, dataset, .. }: &Entry) -> Option<DatasetInfo> {
         time_unit: store.manifest.clock.as_ref().map(|clock| clock.unit.clone()),
         axis_scale: Some(store.manifest.axis_scale()),
         first_step: 0,
+        flatness: store.manifest.flatness(),
+        uneven_times: uneven_times(store).unwrap_or_default(),
     };
     let mut info = DatasetInfo {
         name: name.clone(),
@@ -229,6 +231,17 @@ fn describe(Entry { name, dataset, .. }: &Entry) -> Option<DatasetInfo> {
         |step: usize| store.step(step).is_ok_and(|own| own.volumes[field].range.is_some_and(|[low, high]| low < high));
     info.notes.first_step = (0..store.steps()).position(varies).unwrap_or(0) as u32;
     Some(info)
+}
+
+/// The times of all steps, if playing them at an even pace would distort them.
+fn uneven_times(store: &Store) -> Option<Vec<f64>> {
+    /// Gaps that differ by less than this share count as even.
+    const SLACK: f64 = 0.01;
+    let steps = Some(store.steps()).filter(|steps| (3..=limits::LISTED_TIMES).contains(steps))?;
+    let times: Vec<f64> = (0..steps).map(|step| store.time(step)).collect::<Option<_>>()?;
+    let mean_gap = (times[steps - 1] - times[0]) / (steps - 1) as f64;
+    let gaps = || times.windows(2).map(|pair| pair[1] - pair[0]);
+    (gaps().all(|gap| gap > 0.0) && gaps().any(|gap| (gap / mean_gap - 1.0).abs() > SLACK)).then_some(times)
 }
 
 #[cfg(test)]

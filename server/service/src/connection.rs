@@ -108,7 +108,8 @@ impl Connection {
         let takes_splats = self.capabilities.contains(&Capability::PIXEL_SPLATS);
         let draw_as = if takes_splats { view.options.draw_as } else { DrawAs::Triangles };
         let options = ViewOptions { draw_as, ..view.options };
-        View { options, takes_spreads: self.capabilities.contains(&Capability::SPREADS), ..view }
+        let takes_spreads = self.capabilities.contains(&Capability::SPREADS);
+        View { options, takes_spreads, takes_isolines: self.capabilities.contains(&Capability::ISOLINES), ..view }
     }
 
     /// `message`, as the client can take it.

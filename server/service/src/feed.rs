@@ -208,7 +208,7 @@ impl Feed {
         view.surfaces.iter_mut().zip(&status.subject.surfaces).for_each(|(asked, shown)| asked.iso = Some(shown.iso));
         let before = self.shown.replace(view);
         self.step_before =
-            before.map(|before| before.step).filter(|&step| step != status.subject.step).or(self.step_before);
+            before.map(|before| before.step).filter(|&step| step != active.view.step).or(self.step_before);
         (self.starving_since, active.owes_rough) = (None, false);
         if let Some(active) = self.active.take_if(|_| status.complete) {
             self.finish(active, &outcome);
@@ -225,7 +225,8 @@ impl Feed {
             self.shared.extractions.linger(reader);
         }
         let shared = self.shared.clone();
-        let before = self.step_before.take();
+        // The next time between two steps cannot be foreseen.
+        let before = self.step_before.take().filter(|_| view.moment().is_whole());
         let is_useful =
             self.waiting.is_none() && shared.workers.is_at_ease() && (before.is_some() || outcome.plan.can_prepare());
         if let Some(thread) = self.threads.clone().try_acquire_owned().ok().filter(|_| is_useful) {

@@ -85,6 +85,7 @@ impl Server {
         if !address.ip().is_loopback() && tls.is_none() {
             tracing::warn!("listening beyond loopback without TLS: the token and the data can be overheard");
         }
+        isostream_protocol::chunk::derive_cases();
         let shared = Shared {
             tokens,
             origins,

@@ -76,9 +76,9 @@ impl Cache {
         self.0.clear();
     }
 
-    /// Drops everything whose key starts with `first`.
-    pub(crate) fn remove_all(&self, first: u64) {
-        self.0.retain(|(_, key), _| key[0] != first);
+    /// Drops everything whose key starts with one of `ids`.
+    pub(crate) fn remove_all(&self, ids: &[u64]) {
+        self.0.retain(|(_, key), _| !ids.contains(&key[0]));
     }
 
     /// The `T` under `key`. If it is missing, one thread runs `load` while the others wait.

@@ -164,6 +164,12 @@ impl MappedFile {
 
     /// The payload of the blob of `length` bytes at `offset`.
     pub fn blob(&self, offset: u64, length: u64) -> Result<Vec<u8>, StoreError> {
+        let range = self.bring_in_blobs(offset, length)?;
+        self.unsealed(range)
+    }
+
+    /// Counts and fetches the `length` bytes at `offset`.
+    fn bring_in_blobs(&self, offset: u64, length: u64) -> Result<Range<usize>, StoreError> {
         let end = offset.checked_add(length).filter(|&end| end <= self.map.len() as u64 && length <= MOST_BLOB_BYTES);
         let end = end.ok_or_else(|| self.damaged(format!("a blob at byte {} lies past its end", grouped(offset))))?;
         let before = self.bytes_read.fetch_add(length, Ordering::Relaxed);
@@ -171,9 +177,12 @@ impl MappedFile {
             self.release();
         }
         let range = offset as usize..end as usize;
-        self.bring_in(range.clone())?;
-        copy_unsealed(&self.map[range])
-            .ok_or_else(|| self.damaged(format!("the checksum at byte {} fails", grouped(offset))))
+        self.bring_in(range.clone()).map(|()| range)
+    }
+
+    fn unsealed(&self, range: Range<usize>) -> Result<Vec<u8>, StoreError> {
+        let fault = || self.damaged(format!("the checksum at byte {} fails", grouped(range.start as u64)));
+        self.map.get(range.clone()).and_then(copy_unsealed).ok_or_else(fault)
     }
 
     pub fn pages(&self) -> usize {
@@ -182,12 +191,20 @@ impl MappedFile {
 
     /// The payload of page `number`.
     pub fn page(&self, number: usize) -> Result<Vec<u8>, StoreError> {
-        if number >= self.pages() {
-            return Err(self.damaged(format!("it lacks page {number}")));
+        Ok(self.pages_in(number..number.saturating_add(1))?.pop().unwrap_or_default())
+    }
+
+    /// Some small pages that follow one another. They take as many system calls as one.
+    pub fn pages_in(&self, numbers: Range<usize>) -> Result<Vec<Vec<u8>>, StoreError> {
+        if numbers.end > self.pages() {
+            return Err(self.damaged(format!("it lacks page {}", numbers.end - 1)));
         }
-        let entries = self.copy(self.directory.start + 8 * number..self.directory.start + 8 * (number + 2))?;
-        let [start, end] = [0, 1].map(|entry| u64::from_le_bytes(entries.as_chunks().0[entry]));
-        self.blob(start, end.saturating_sub(start))
+        let entries =
+            self.copy(self.directory.start + 8 * numbers.start..self.directory.start + 8 * (numbers.end + 1))?;
+        let offsets: Vec<u64> = entries.as_chunks().0.iter().map(|&entry| u64::from_le_bytes(entry)).collect();
+        let all = self.bring_in_blobs(offsets[0], offsets[offsets.len() - 1].saturating_sub(offsets[0]))?;
+        let place = |offset: u64| (offset as usize).clamp(all.start, all.end);
+        offsets.windows(2).map(|ends| self.unsealed(place(ends[0])..place(ends[1]))).collect()
     }
 
     pub fn verify_directory(&self) -> Result<(), StoreError> {

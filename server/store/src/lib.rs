@@ -15,6 +15,7 @@
 compile_error!("the store's records are read in place, and are little-endian");
 
 pub mod added;
+mod blend;
 mod cache;
 mod clock;
 pub mod codec;
@@ -35,6 +36,7 @@ pub mod stretch;
 pub mod survey;
 pub mod volume;
 
+pub use blend::Passage;
 pub use cache::{Cache, Weigh};
 pub use clock::Clock;
 pub use error::{StoreError, grouped};

@@ -39,6 +39,11 @@ impl BrickId {
         let at = self.at.as_u64vec3();
         at.x | at.y << 19 | at.z << 38 | u64::from(self.level) << 57
     }
+
+    pub fn unpacked(packed: u64) -> Self {
+        let at = UVec3::from([0, 19, 38].map(|shift| (packed >> shift) as u32 & ((1 << 19) - 1)));
+        Self { level: (packed >> 57) as u32, at }
+    }
 }
 
 /// The levels of a volume.

@@ -92,6 +92,15 @@ impl SampleType {
         }
     }
 
+    /// The key of the float of this type that is nearest to `value`.
+    pub(crate) fn key_of_float(self, value: f64) -> u64 {
+        with_key!(self, K => {
+            let mut key = [K::narrow(if self == Self::F32 { (value as f32).to_bits().into() } else { value.to_bits() })];
+            self.to_keys(&mut key);
+            key[0].widen()
+        })
+    }
+
     /// The lowest key whose value is at least `iso`, if there is one.
     pub fn threshold(self, iso: f64) -> Option<u64> {
         let (mut low, mut high) = with_key!(self, K => {

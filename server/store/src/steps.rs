@@ -73,6 +73,9 @@ pub struct VolumeRecord {
     pub segments: Vec<FileRecord>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sparse: Option<SparseRecord>,
+    /// Whether it is a flat grid in tiles.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub tiled: bool,
 }
 
 /// The volumes of a step's derived fields, by the names of those.
@@ -94,7 +97,7 @@ pub struct SparseRecord {
 
 impl VolumeRecord {
     pub fn new(id: VolumeId, bytes: u64, range: Option<[f64; 2]>) -> Self {
-        Self { id, bytes, range, kept: None, segments: Vec::new(), sparse: None }
+        Self { id, bytes, range, kept: None, segments: Vec::new(), sparse: None, tiled: false }
     }
 }
 
@@ -129,15 +132,27 @@ impl From<(VolumeId, u64)> for FileRecord {
 }
 
 /// One group of the materials of a step.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct MaterialRecord {
-    pub vertices: FileRecord,
-    pub summaries: FileRecord,
+    /// Those of an adaptive grid are computed from its volumes, and have no file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vertices: Option<FileRecord>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub summaries: Option<FileRecord>,
+    /// The interfaces of a mesh, in place of those two.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interfaces: Option<FileRecord>,
+    /// For the labels of an adaptive grid: the volume fraction of each.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub shares: Vec<VolumeRecord>,
+    /// Whether vertices are left out that their neighbours predict.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pruned: bool,
     /// From number 1 on.
     pub present: Vec<Present>,
 }
 
-/// A material, and how many samples are of it.
+/// A material, and how many samples or cells are of it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Present {
     pub id: i64,
@@ -151,6 +166,9 @@ pub struct MeshRecord {
     pub bytes: u64,
     /// A hash of the file's content.
     pub fingerprint: String,
+    /// A hash of its cells alone. Meshes with the same differ only in where their points are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub topology: Option<String>,
     /// The lowest and the highest corner of its box.
     pub bounds: [[f64; 3]; 2],
     pub points: u64,
@@ -185,6 +203,10 @@ impl StepRecord {
         self.materials.iter().chain(&self.more_materials)
     }
 
+    pub fn add_material_group(&mut self, group: MaterialRecord) {
+        if self.materials.is_none() { self.materials = Some(group) } else { self.more_materials.push(group) }
+    }
+
     /// The ids of its materials.
     pub fn material_ids(&self) -> impl Iterator<Item = i64> {
         self.material_groups().flat_map(|group| &group.present).map(|material| material.id)
@@ -192,9 +214,10 @@ impl StepRecord {
 
     /// The files that no other step names.
     pub fn own_files(&self) -> impl Iterator<Item = FileRecord> {
-        let materials = self.material_groups().flat_map(|materials| [materials.vertices, materials.summaries]);
+        let materials = self.material_groups().flat_map(|group| [group.vertices, group.summaries, group.interfaces]);
+        let volumes = self.volumes.iter().chain(self.material_groups().flat_map(|group| &group.shares));
         let segments = self.volumes.iter().flat_map(|volume| volume.segments.iter().copied());
-        self.volumes.iter().map(|volume| (volume.id, volume.bytes).into()).chain(segments).chain(materials)
+        volumes.map(|volume| (volume.id, volume.bytes).into()).chain(segments).chain(materials.flatten())
     }
 
     /// Whether it belongs before `other` although it arrived later.

@@ -35,7 +35,7 @@ proptest! {
         distance in prop::option::of(0.001..0.05),
     ) {
         let fixture = Fixture::of(adaptive(base, &random_nest(seed, base, &octaves), is_on_points, wrinkled));
-        let mesh = fixture.dataset().surface(0, 0, -0.3, SurfaceOptions { distance, is_capped: false }).unwrap().mesh;
+        let mesh = fixture.dataset().surface(0, 0.into(), -0.3, SurfaceOptions { distance, is_capped: false }).unwrap().mesh;
         prop_assert_eq!(open_edges(&mesh), Vec::<[DVec3; 2]>::new());
         let volume = area_and_volume(&mesh)[1] / (4.0 / 3.0 * PI * 0.027);
         prop_assert!((0.75..1.1).contains(&volume), "{}", volume);
@@ -47,7 +47,7 @@ fn a_linear_field_gives_a_plane_across_all_levels() {
     for is_on_points in [false, true] {
         let ramp = |point: DVec3| point.dot(DVec3::new(1.0, 2.0, 4.0));
         let fixture = Fixture::of(adaptive(16, &random_nest(5, 16, &[1, 2]), is_on_points, ramp));
-        let mesh = fixture.dataset().surface(0, 0, 3.5, Default::default()).unwrap().mesh;
+        let mesh = fixture.dataset().surface(0, 0.into(), 3.5, Default::default()).unwrap().mesh;
         // On the domain's sides, a corner has cells on one side only.
         let inner: Vec<_> = mesh.positions.iter().filter(|&&point| (point - 0.5).abs().max_element() < 0.43).collect();
         assert!(inner.len() > 200 && inner.iter().all(|&&point| (ramp(point) - 3.5).abs() < 1e-5));
@@ -62,7 +62,7 @@ fn twenty_levels_take_the_room_of_their_cells_and_keep_the_finest_detail() {
     let store = fixture.store();
     assert!(store.grid().dims[0] == (1 << 24) + 1 && store.bytes() < 20 * 32 * 32 * 32 * 4 * 2, "{}", store.bytes());
     for radius in [0.3, 1e-3, 10.0 / f64::from(1 << 24)] {
-        let mesh = fixture.dataset().surface(0, 0, -radius, Default::default()).unwrap().mesh;
+        let mesh = fixture.dataset().surface(0, 0.into(), -radius, Default::default()).unwrap().mesh;
         let off = |point: &DVec3| (point.distance(DVec3::splat(0.5)) / radius - 1.0).abs();
         assert!(
             !mesh.positions.is_empty()

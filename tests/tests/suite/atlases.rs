@@ -1,7 +1,6 @@
 //! Volumes with more labels than one view can show.
 
 use glam::UVec3;
-use isostream_extract::material_mesh;
 use isostream_tests::process::run;
 use isostream_tests::studio::Studio;
 use isostream_tests::surfaces::{area_and_volume, open_edges};
@@ -17,10 +16,11 @@ fn atlas() -> Fixture {
 #[test]
 fn any_label_of_an_atlas_is_extracted_whole() {
     let fixture = atlas();
-    let store = fixture.store();
+    let dataset = fixture.dataset();
+    let store = dataset.store();
     assert_eq!((store.material_list().len(), store.manifest.format_version), (600, 2));
     for id in [3 * 32, 3 * 255, 3 * 256, 3 * 560] {
-        let mesh = material_mesh(&store.group_with(id, 0).unwrap(), id, None).unwrap();
+        let mesh = dataset.material_surface(id, 0, None).unwrap();
         let volume = area_and_volume(&mesh)[1];
         assert!(open_edges(&mesh).is_empty() && (42.0..49.0).contains(&volume), "{id}: {volume}");
     }

@@ -91,7 +91,7 @@ fn a_front_that_moves_from_view_to_view_stays_free_of_holes() {
     let grid = Grid::unit([140, 129, 100]);
     let fixture = Fixture::new(grid, SampleType::U8, tangle(8, 50.0, 1.0));
     let dataset = fixture.dataset();
-    let whole = dataset.surface(0, 0, 128.5, Default::default()).unwrap().mesh;
+    let whole = dataset.surface(0, 0.into(), 128.5, Default::default()).unwrap().mesh;
     let whole: Vec<_> =
         whole.triangles.iter().map(|corners| corners.map(|at| whole.positions[at as usize].as_vec3())).collect();
     let receiver = Receiver::default();

@@ -56,7 +56,7 @@ fn every_changed_byte_is_found_and_none_changes_the_surface_unnoticed() {
 }
 
 fn change_each_byte(fixture: &Fixture) {
-    let surface = || open(&fixture.path)?.surface(0, 0, 161.5, Default::default()).map(|surface| surface.mesh);
+    let surface = || open(&fixture.path)?.surface(0, 0.into(), 161.5, Default::default()).map(|surface| surface.mesh);
     let sound = surface().unwrap();
     for file in files(&fixture.path) {
         let whole = fs::read(&file).unwrap();

@@ -94,7 +94,13 @@ fn a_session_moves_to_the_other_replica_when_its_own_dies() {
     let link = format!("{url}&session=lab");
     let png = folder.path().join("a.png");
     let draw_as = Some(DrawAs::Triangles);
-    let keys = ViewKeys { iso: Some(128.5), time: Some(3), size: Some([320, 240]), draw_as, ..ViewKeys::default() };
+    let keys = ViewKeys {
+        iso: Some(128.5),
+        time: Some(isostream_protocol::Moment::whole(3)),
+        size: Some([320, 240]),
+        draw_as,
+        ..ViewKeys::default()
+    };
     Player::connect(&link).unwrap().play(ViewKeys { png: Some(png.clone()), ..keys.clone() }).unwrap();
     assert!(png.metadata().unwrap().len() > 10_000, "the picture is empty");
     let mut members = ["a", "b", "c"].map(|name| {

@@ -246,8 +246,8 @@ fn division_by_zero_and_a_mask_leave_no_surface() {
     let folder = folder.path();
     run(folder, "ingest t0.vtk -o s.isostore --derive none=pressure/0 --derive low=if(z<=5,pressure)").succeeds();
     let dataset = isostream_tests::open(&folder.join("s.isostore")).unwrap();
-    assert_eq!((dataset.store().range(5), dataset.count(5, 0, 1.0).unwrap()), (None, 0));
-    let bounds = dataset.measure(6, 0, 1.25).unwrap().bounds;
+    assert_eq!((dataset.store().range(5), dataset.count(5, 0.into(), 1.0).unwrap()), (None, 0));
+    let bounds = dataset.measure(6, 0.into(), 1.25).unwrap().bounds;
     assert_eq!(bounds, Some([DVec3::new(1.25, 0.0, 0.0), DVec3::new(1.25, 4.5, 5.0)]));
 }
 

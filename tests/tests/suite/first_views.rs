@@ -111,5 +111,5 @@ fn the_viewer_starts_at_the_first_step_that_is_not_constant() {
     let fixture =
         Fixture::with_heat(Grid::unit([20; 3]), SampleType::F32, 4, |step, at| f64::from(at.z) * f64::from(step > 1));
     let ui = isostream_tests::ui::Ui::at("Ada", &isostream_tests::serve(&fixture.path));
-    assert_eq!((ui.look().step, ui.scene().status.notice.clone()), (2, None));
+    assert_eq!((ui.look().moment.step, ui.scene().status.notice.clone()), (2, None));
 }

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use glam::{DVec3, UVec3, Vec2, Vec3};
-use isostream_extract::material_mesh;
 use isostream_extract::mesh::{MeshSurface, count_crossed_cells, mesh_surface_of};
 use isostream_extract::volume::{Surface, front_within, mesh_of};
 use isostream_protocol::chunk::Triangulator;
@@ -17,7 +16,7 @@ use isostream_store::materials::{Approximation, FieldSampler, Tolerance};
 use isostream_store::{BrickId, Cache, Store, export};
 use isostream_tests::surfaces::area_and_volume;
 
-fn frozen(name: &str) -> PathBuf {
+pub fn frozen(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("frozen").join(name)
 }
 
@@ -164,13 +163,14 @@ fn a_pruned_store_of_format_1_opens_whole() {
 /// densities are 8 and 2, which the samples at x = 10 mix.
 #[test]
 fn a_store_of_materials_of_format_1_opens_whole() {
-    let store = Store::open(&frozen("materials-v1.isostore"), &Cache::new(32 << 20)).unwrap();
+    let dataset = isostream_tests::open(&frozen("materials-v1.isostore")).unwrap();
+    let store = dataset.store();
     isostream_tests::verify(store.path()).unwrap();
     let materials = store.material_groups(0).unwrap().remove(0);
     let density = store.volume(1, 0).unwrap();
-    assert_eq!((store.material_id("vf_foam").unwrap(), materials.samples(1)), (2, 11 * 144));
+    assert_eq!((store.material_id("vf_foam").unwrap(), materials.roster().samples(1)), (2, 11 * 144));
     for (id, length) in [(1, 10.3), (2, 20.2)] {
-        let volume = area_and_volume(&material_mesh(&materials, id, None).unwrap())[1];
+        let volume = area_and_volume(&dataset.material_surface(id, 0, None).unwrap())[1];
         assert!((volume / 121.0 - length).abs() < 0.05, "{volume}");
     }
     let tolerance = Tolerance { interface: 2.0, field: 0.01, least_cell: 1 };
@@ -183,19 +183,20 @@ fn a_store_of_materials_of_format_1_opens_whole() {
 /// `atlas-v2.isostore` has 20×15 blocks of 2×2×3 samples, whose labels go up in threes from 3. Its file was too long.
 #[test]
 fn an_atlas_of_format_2_opens_whole() {
-    let store = Store::open(&frozen("atlas-v2.isostore"), &Cache::new(32 << 20)).unwrap();
+    let dataset = isostream_tests::open(&frozen("atlas-v2.isostore")).unwrap();
+    let store = dataset.store();
     isostream_tests::verify(store.path()).unwrap();
     assert!(store.material_list().iter().map(|material| material.id).eq((1..=300).map(|block| 3 * block)));
     assert!(store.warnings()[0].contains("7,280 bytes"));
     for (id, centre) in [(66, [2.5, 2.5, 1.0]), (837, [36.5, 26.5, 1.0])] {
-        let mesh = material_mesh(&store.group_with(id, 0).unwrap(), id, None).unwrap();
+        let mesh = dataset.material_surface(id, 0, None).unwrap();
         let mean = mesh.positions.iter().sum::<DVec3>() / mesh.positions.len() as f64;
         assert!(mean.distance(centre.into()) < 0.3 && (4.0..8.1).contains(&area_and_volume(&mesh)[1]), "{id}: {mean}");
     }
 }
 
 /// The messages in a file where each follows its length in four bytes. Each is written again as the same bytes.
-fn messages<T: Message>(name: &str, version: u32) -> Vec<T> {
+pub fn messages<T: Message>(name: &str, version: u32) -> Vec<T> {
     let file = std::fs::read(frozen(name)).unwrap();
     let mut messages = Vec::new();
     let mut rest = &file[..];
@@ -328,7 +329,8 @@ fn a_rounded_store_in_segments_of_format_2_opens_whole() {
 #[track_caller]
 fn assert_plane(name: &str, step: usize, value: fn(DVec3) -> f64, iso: f64, area: f64) {
     isostream_tests::verify(&frozen(name)).unwrap();
-    let mesh = isostream_tests::open(&frozen(name)).unwrap().surface(0, step, iso, Default::default()).unwrap().mesh;
+    let mesh =
+        isostream_tests::open(&frozen(name)).unwrap().surface(0, step.into(), iso, Default::default()).unwrap().mesh;
     assert!(mesh.positions.iter().all(|&point| (value(point) / iso - 1.0).abs() < 1e-5));
     assert!((area_and_volume(&mesh)[0] / area - 1.0).abs() < 1e-5, "{:?}", area_and_volume(&mesh));
 }
@@ -340,7 +342,7 @@ fn an_adaptive_store_of_format_2_opens_whole() {
     let dataset = isostream_tests::open(&frozen("adaptive-v2.isostore")).unwrap();
     assert_eq!(dataset.store().grid().dims, [129; 3]);
     // The finest stored bricks have 32 cells an axis at the first step. At the second they have 64, and one has 128.
-    assert_eq!([0, 1].map(|step| dataset.count(0, step, 0.3).unwrap()), [32 * 32, 64 * 64 - 16 * 16 + 32 * 32]);
+    assert_eq!([0, 1].map(|step| dataset.count(0, step.into(), 0.3).unwrap()), [32 * 32, 64 * 64 - 16 * 16 + 32 * 32]);
 }
 
 /// `stretched-v2.isostore` has the depth on 3×4×40 samples, a degree apart, at depths of k² metres.

@@ -168,7 +168,8 @@ fn playback_of_a_series_that_overflows_the_cache_leaves_its_old_steps_behind() {
     let cached_after_a_loop = |cache_bytes: u64| {
         let (url, _) = serve_with(&fixture.path, |config| config.cache_bytes = cache_bytes);
         let mut player = Player::connect(&url).unwrap();
-        let mut play = |step| player.play(ViewKeys { iso: Some(128.5), time: Some(step), ..ViewKeys::default() });
+        let mut play =
+            |step: usize| player.play(ViewKeys { iso: Some(128.5), time: Some(step.into()), ..ViewKeys::default() });
         let triangles: Vec<_> = (0..24).chain([2]).map(|step| play(step).unwrap().triangles).collect();
         assert_eq!(triangles[24], triangles[2]);
         (metric(&url, "cache_bytes"), triangles[2] * 32 * 24)

@@ -134,7 +134,8 @@ fn a_client_that_knows_no_spreads_gets_linear_values_and_plain_histograms() {
     let mut socket = Socket::greeted(&serve(&fixture.path));
     let plane = Plane { origin: [2.0; 3], normal: [0.0, 0.0, 1.0] };
     let mut view = view_of(&fixture.store().grid(), 1.0);
-    (view.surfaces, view.slices) = (Vec::new(), vec![Slice { field: Some("value".into()), plane }]);
+    (view.surfaces, view.slices) =
+        (Vec::new(), vec![Slice { field: Some("value".into()), isolines: Vec::new(), plane }]);
     socket.send(&ClientMessage::Credit { bytes: 1 << 30 });
     socket.send(&ClientMessage::View { sequence: 1, view: Box::new(view) });
     let mut shares = Vec::new();

@@ -3,6 +3,7 @@
 mod adaptive;
 mod atlases;
 mod axis_scales;
+mod blending;
 mod commands;
 mod completions;
 mod culling;
@@ -16,18 +17,23 @@ mod figures;
 #[cfg(target_os = "linux")]
 mod file_systems;
 mod first_views;
+mod flat_viewer;
 mod formats;
 mod frozen;
+mod frozen_features;
 mod growth;
 mod guards;
+mod isolines;
 mod link;
 mod lossless;
 mod magnitudes;
+mod material_inputs;
 mod material_surfaces;
 mod material_views;
 mod measuring;
 mod mesh_surfaces;
 mod mesh_views;
+mod morphing;
 mod operators;
 mod parts;
 mod pictures;
@@ -41,6 +47,7 @@ mod scripts;
 mod service;
 #[cfg(target_os = "linux")]
 mod slurm;
+mod smooth_time;
 mod solids;
 #[cfg(target_os = "linux")]
 mod ssh;

@@ -3,7 +3,6 @@
 use std::fs;
 
 use glam::{DVec3, IVec3, UVec3};
-use isostream_extract::material_mesh;
 use isostream_hierarchy::{CHUNK_CELLS, Diamond, Front, Root};
 use isostream_store::materials::{Approximation, FieldSampler, Tolerance};
 use isostream_tests::fields::{hash, tangle};
@@ -23,7 +22,7 @@ fn a_ball_of_labels_or_of_fractions_has_its_area_and_volume() {
     let labels = store([72; 3], &["value"], move |_, at| if depth(at) > 0.0 { 7.0 } else { 0.0 });
     let fractions = store([72; 3], &["steel"], move |_, at| (depth(at) + 0.5).clamp(0.0, 1.0));
     for (fixture, id) in [(labels, 7), (fractions, 1)] {
-        let mesh = material_mesh(&fixture.store().material_groups(0).unwrap().remove(0), id, None).unwrap();
+        let mesh = fixture.dataset().material_surface(id, 0, None).unwrap();
         let [area, volume] = area_and_volume(&mesh);
         let true_area = 3600.0 * std::f64::consts::PI;
         println!("area {:.4}, volume {:.4} of the true ones", area / true_area, volume / true_area / 10.0);
@@ -46,11 +45,11 @@ fn a_plate_a_wire_and_a_speck_of_one_sample_are_kept() {
         [13, 13, 15] => 3.0,
         _ => 0.0,
     };
-    let materials =
-        store([40, 40, 22], &["value"], move |_, at| label(at)).store().material_groups(0).unwrap().remove(0);
+    let fixture = store([40, 40, 22], &["value"], move |_, at| label(at));
+    let materials = fixture.store().material_groups(0).unwrap().remove(0);
     for (id, least) in [(1, 600.0), (2, 8.0), (3, 0.08)] {
-        let volume = area_and_volume(&material_mesh(&materials, id, None).unwrap())[1];
-        assert!((least..=materials.samples(id as u8) as f64).contains(&volume), "{id}: {volume}");
+        let volume = area_and_volume(&fixture.dataset().material_surface(id, 0, None).unwrap())[1];
+        assert!((least..=materials.roster().samples(id as u8) as f64).contains(&volume), "{id}: {volume}");
     }
 }
 
@@ -76,8 +75,8 @@ proptest! {
         let materials = fixture.store().material_groups(0).unwrap().remove(0);
         let last = UVec3::from(dims).as_dvec3() - 1.0;
         let mut filled = 0.0;
-        for (id, distance) in materials.ids().into_iter().flat_map(|id| [None, Some(2.0), Some(5.0)].map(|distance| (id, distance))) {
-            let mesh = material_mesh(&materials, id, distance).unwrap();
+        for (id, distance) in materials.roster().ids().into_iter().flat_map(|id| [None, Some(2.0), Some(5.0)].map(|distance| (id, distance))) {
+            let mesh = fixture.dataset().material_surface(id, 0, distance).unwrap();
             prop_assert_eq!(open_edges(&mesh), [[DVec3::ZERO; 2]; 0], "{} at {:?}", id, distance);
             prop_assert!(mesh.positions.iter().all(|at| at.min_element() >= 0.0 && at.cmple(last + 1e-3).all()));
             filled += if distance.is_none() { area_and_volume(&mesh)[1] } else { 0.0 };
@@ -260,12 +259,12 @@ fn labels_on_an_uneven_grid_are_not_mixed_at_any_step() {
     let info = run(folder.path(), "info a.isostore --json").succeeds().parse::<Value>().unwrap();
     assert_eq!(
         info["materials"],
-        json!([{ "id": 1, "name": "1", "samples": 12 }, { "id": 9, "name": "9", "samples": 8 }])
+        json!([{ "id": 1, "name": "1", "samples": 8 }, { "id": 9, "name": "9", "samples": 4 }])
     );
     ingest("b.vtk", "1 1 5 ", "--append");
     for (step, last) in [(0, 9), (1, 5)] {
         run(folder.path(), &format!("export a.isostore --time {step} -o a.raw")).succeeds();
-        let wanted = [1, 1, 1, last, last].repeat(4).into_iter().flat_map(i32::to_le_bytes);
+        let wanted = [1, 1, last].repeat(4).into_iter().flat_map(i32::to_le_bytes);
         assert!(fs::read(folder.path().join("a.raw")).unwrap().into_iter().eq(wanted));
     }
 }

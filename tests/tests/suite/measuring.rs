@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use glam::{DAffine3, DVec3, UVec3};
-use isostream_extract::{Dataset, Estimate, SurfaceOptions, material_mesh, measure_materials};
+use isostream_extract::{Dataset, Estimate, SurfaceOptions};
 use isostream_ingest::input::Generated;
 use isostream_protocol::Grid;
 use isostream_store::{FieldSpec, SampleType};
@@ -31,7 +31,7 @@ fn assert_near(Estimate { area, volume }: Estimate, expected: [f64; 2], shares: 
 /// The measurement must have the area to 0.5% and the volume to 1%, and the estimate both to 3%.
 #[track_caller]
 fn assert_measures(dataset: &dyn Dataset, iso: f64, expected: [f64; 2]) {
-    assert_near(dataset.measure(0, 0, iso).unwrap().into(), expected, [0.005, 0.01]);
+    assert_near(dataset.measure(0, 0.into(), iso).unwrap().into(), expected, [0.005, 0.01]);
     assert_near(dataset.quick_measure(0, 0, iso).unwrap(), expected, [0.03; 2]);
 }
 
@@ -48,7 +48,7 @@ fn a_ball_has_its_size_where_the_box_cuts_it_and_the_affine_mirrors_or_shears() 
             let dataset = dataset.dataset();
             let room = z.min(49.0 - z) * affine.z_axis.z;
             assert_measures(&*dataset, -2000.5, ball_size(20.005, (20.005 - room).max(0.0)));
-            let [low, high] = dataset.measure(0, 0, -2000.5).unwrap().bounds.unwrap();
+            let [low, high] = dataset.measure(0, 0.into(), -2000.5).unwrap().bounds.unwrap();
             assert!((low.x - centre.x + 20.0).abs().max((high.y - centre.y - 20.0).abs()) < 0.05);
         }
     }
@@ -63,9 +63,9 @@ fn a_ball_has_its_size_on_stretched_and_adaptive_grids_and_on_meshes() {
     for fixture in grids.chain(meshes) {
         assert_measures(&*fixture.dataset(), -0.4, ball_size(0.4, 0.0));
         assert_measures(&*fixture.dataset(), -0.465, ball_size(0.465, 0.465 - (1.0 - CENTRE.z)));
-        let all = fixture.dataset().measure(0, 0, -9.0).unwrap();
+        let all = fixture.dataset().measure(0, 0.into(), -9.0).unwrap();
         assert!((all.volume - 1.0).abs() < 1e-9 && all.area == 0.0 && all.bounds.is_none(), "{all:?}");
-        assert_eq!(fixture.dataset().measure(0, 0, 9.0).unwrap(), Default::default());
+        assert_eq!(fixture.dataset().measure(0, 0.into(), 9.0).unwrap(), Default::default());
     }
 }
 
@@ -75,7 +75,7 @@ fn missing_samples_deep_inside_are_no_part_of_the_volume() {
     let sample = move |at: UVec3| if is_missing(at) { f64::NAN } else { 139.5 - f64::from(at.x) };
     let fixture = Fixture::new(Grid::unit([150, 141, 141]), SampleType::F32, sample);
     let expected = [140.0 * 140.0, 139.5 * 140.0 * 140.0 - 40f64.powi(3)];
-    assert_near(fixture.dataset().measure(0, 0, 0.0).unwrap().into(), expected, [1e-12; 2]);
+    assert_near(fixture.dataset().measure(0, 0.into(), 0.0).unwrap().into(), expected, [1e-12; 2]);
     assert_near(fixture.dataset().quick_measure(0, 0, 0.0).unwrap(), expected, [0.02; 2]);
 }
 
@@ -84,9 +84,15 @@ fn a_tangle_measures_as_its_extracted_surface_does() {
     let fixture = Fixture::new(Grid::unit([80, 70, 60]), SampleType::U8, tangle(3, 25.0, 1.0));
     let dataset = fixture.dataset();
     let extracted = |is_capped| {
-        area_and_volume(&dataset.surface(0, 0, 140.5, SurfaceOptions { distance: None, is_capped }).unwrap().mesh)
+        area_and_volume(
+            &dataset.surface(0, 0.into(), 140.5, SurfaceOptions { distance: None, is_capped }).unwrap().mesh,
+        )
     };
-    assert_near(dataset.measure(0, 0, 140.5).unwrap().into(), [extracted(false)[0], extracted(true)[1]], [0.005; 2]);
+    assert_near(
+        dataset.measure(0, 0.into(), 140.5).unwrap().into(),
+        [extracted(false)[0], extracted(true)[1]],
+        [0.005; 2],
+    );
 }
 
 #[test]
@@ -97,20 +103,20 @@ fn an_estimate_from_a_sample_of_the_bricks_is_within_a_few_per_cent_and_reads_le
     assert_near(dataset.quick_measure(0, 0, 127.5).unwrap(), ball_size(185.0, 0.0), [0.03; 2]);
     let read = || dataset.store().volume(0, 0).unwrap().bytes_read();
     let by_estimate = read();
-    assert_near(dataset.measure(0, 0, 127.5).unwrap().into(), ball_size(185.0, 0.0), [0.005, 0.01]);
+    assert_near(dataset.measure(0, 0.into(), 127.5).unwrap().into(), ball_size(185.0, 0.0), [0.005, 0.01]);
     assert!(by_estimate < read() - by_estimate);
 }
 
 #[test]
 fn materials_fill_the_box_between_them_and_their_caps_have_no_area() {
     let fixture = impact_store(50);
-    let store = fixture.store();
-    let all = measure_materials(&store, &[1, 2, 3, 99], 0).unwrap();
+    let dataset = fixture.dataset();
+    let all = dataset.measure_materials(&[1, 2, 3, 99], 0).unwrap();
     assert!((all.iter().map(|own| own.volume).sum::<f64>() / 49f64.powi(3) - 1.0).abs() < 1e-6);
     assert_eq!((all[3], all[0].bounds.unwrap()[0]), (Default::default(), DVec3::ZERO));
     assert!((all[0].area / all[1].area - 1.0).abs() < 0.02 && all[0].area < 1.5 * 49.0 * 49.0);
-    let ball = area_and_volume(&material_mesh(&store.group_with(3, 0).unwrap(), 3, None).unwrap());
-    assert_near(measure_materials(&store, &[3], 0).unwrap()[0].into(), ball, [1e-6; 2]);
+    let ball = area_and_volume(&dataset.material_surface(3, 0, None).unwrap());
+    assert_near(dataset.measure_materials(&[3], 0).unwrap()[0].into(), ball, [1e-6; 2]);
 
     let folder = fixture.folder.path();
     let json = |line: &str| run(folder, line).succeeds().parse::<Value>().unwrap();
@@ -125,7 +131,7 @@ fn a_ball_of_volume_fractions_has_its_size_where_the_box_cuts_it() {
     let sample = move |field: usize, at: UVec3| if field == 0 { fraction(at) } else { 1.0 - fraction(at) };
     let fixture = materials::store([50, 50, 40], &["vf_ball", "vf_rest"], sample);
     let id = fixture.store().material_id("vf_ball").unwrap();
-    assert_near(measure_materials(&fixture.store(), &[id], 0).unwrap()[0].into(), ball_size(20.0, 12.0), [0.005, 0.01]);
+    assert_near(fixture.dataset().measure_materials(&[id], 0).unwrap()[0].into(), ball_size(20.0, 12.0), [0.005, 0.01]);
 }
 
 #[test]

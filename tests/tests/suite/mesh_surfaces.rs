@@ -143,7 +143,7 @@ fn cells_at_a_point_with_no_value_are_left_out() {
 
 #[test]
 fn geometry_that_stays_is_stored_once_and_only_a_changing_mesh_gets_z_diamonds() {
-    let [one, other] = [1, 2].map(|seed| lattice(6, Filling::Tetrahedra, seed, 0.1));
+    let [one, other] = [6, 7].map(|side| lattice(side, Filling::Tetrahedra, 1, 0.1));
     let fixture = Fixture::of_input(series(vec![one.clone(), one.clone(), other.clone()], ball));
     let append = Options { existing: Existing::Append, ..Options::default() };
     ingest(series(vec![other, one], ball), &fixture.path, &append, &|_, _| {}).unwrap();
@@ -177,7 +177,7 @@ fn a_mesh_far_larger_than_the_memory_gives_the_same_store_through_scratch_files(
         let options = Options { memory: Some(memory), ..Options::default() };
         let fixture =
             isostream_tests::Fixture::with(isostream_ingest::input::Input::Meshes(vec![Box::new(source)]), &options);
-        let surface = fixture.dataset().surface(0, 0, 0.3, SurfaceOptions::default()).unwrap().mesh;
+        let surface = fixture.dataset().surface(0, 0.into(), 0.3, SurfaceOptions::default()).unwrap().mesh;
         (fixture.store().geometry(0).unwrap().outline().unwrap(), surface)
     });
     assert!(tight == roomy && tight.1.triangles.len() > 10_000);

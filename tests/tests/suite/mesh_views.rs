@@ -143,7 +143,11 @@ fn the_outline_is_the_sharp_edges_and_a_smooth_body_gets_sections() {
 fn what_was_drawn_can_be_sent_again_to_a_follower() {
     let mut view = view_of(&ONION.store().grid(), 0.2);
     view.surfaces = vec![Isosurface { colour_by: Some("value".into()), ..view.surfaces[0].clone() }; 2];
-    view.slices = vec![Slice { field: Some("value".into()), plane: Plane { origin: [0.4; 3], normal: [1.0; 3] } }];
+    view.slices = vec![Slice {
+        field: Some("value".into()),
+        isolines: Vec::new(),
+        plane: Plane { origin: [0.4; 3], normal: [1.0; 3] },
+    }];
     let plan = ONION.dataset().plan(&view).unwrap();
     let [presenter, follower] = [Receiver::default(), Receiver::default()];
     let [_, drawn] = presenter.both_fronts(&*plan);

@@ -312,7 +312,7 @@ fn derived_fields_of_any_nest_of_boxes_have_closed_surfaces() {
         let fixture = Fixture::with(vec![source].into(), &deriving(&definitions));
         verify(&fixture.path).unwrap();
         for (field, iso) in [(1, -4.0 * 0.3f64.powi(3)), (2, -0.3), (3, -0.3f64.powi(4))] {
-            let mesh = fixture.dataset().surface(field, 0, iso, SurfaceOptions::default()).unwrap().mesh;
+            let mesh = fixture.dataset().surface(field, 0.into(), iso, SurfaceOptions::default()).unwrap().mesh;
             assert!(!mesh.triangles.is_empty() && open_edges(&mesh).is_empty(), "{seed} {field}");
             let error = mesh.positions.iter().map(|point| (point.distance(CENTRE) - 0.3).abs()).fold(0.0, f64::max);
             assert!(error < 0.025, "{seed} {field}: {error}");
@@ -327,7 +327,7 @@ fn smoothing_a_deep_adaptive_grid_stops_at_the_levels_that_matter() {
     let store = fixture.store();
     let [value, smoothed] = [0, 1].map(|field| store.step(0).unwrap().volumes[field].bytes);
     assert!(smoothed < value, "{smoothed} {value}");
-    assert!((fixture.dataset().measure(1, 0, 0.5).unwrap().volume - 0.5).abs() < 1e-4);
+    assert!((fixture.dataset().measure(1, 0.into(), 0.5).unwrap().volume - 0.5).abs() < 1e-4);
 }
 
 fn mesh_input(mesh: Mesh, flow: fn(DVec3) -> DVec3) -> Input {

@@ -48,7 +48,7 @@ fn extract_and_a_script_write_the_same_whole_ball_as_stl_and_glb() {
         run(folder, &format!("extract data.isostore --iso 10 -o {name}")).succeeds();
     }
     run(folder, "extract data.isostore --iso 99 -o empty.glb").succeeds();
-    run(folder, "extract data.isostore --iso 10 -o a.obj").fails_with(&[".ply, .stl or .glb"]);
+    run(folder, "extract data.isostore --iso 10 -o a.off").fails_with(&[".ply, .stl, .glb or .obj"]);
     let script = r#"{"iso": 10, "size": [30, 30], "opacity": 0.5, "mesh": "b.glb", "sequence": "f.png"}
                     {"budget": 5000, "mesh": "c.ply"}"#;
     fs::write(folder.join("s.jsonl"), script).unwrap();

@@ -80,10 +80,13 @@ fn a_view_that_cannot_be_served_is_refused_and_the_session_goes_on() {
     let plane = Plane { origin: [0.0; 3], normal: [1.0; 3] };
     let cases = [
         (View { dataset: "../data".into(), ..view(100.0) }, "no data set"),
-        (View { slices: vec![Slice { field: Some("speed".into()), plane }], ..view(100.0) }, "no field"),
+        (
+            View { slices: vec![Slice { field: Some("speed".into()), isolines: Vec::new(), plane }], ..view(100.0) },
+            "no field",
+        ),
         (View { clip: Some(Plane { normal: [0.0; 3], ..plane }).into(), ..view(100.0) }, "normal of clip"),
         (View { clip: Some(Plane { origin: [f64::NAN; 3], ..plane }).into(), ..view(100.0) }, "finite"),
-        (View { slices: vec![Slice { field: None, plane }; 34], ..view(100.0) }, "limit is 33"),
+        (View { slices: vec![Slice { field: None, isolines: Vec::new(), plane }; 34], ..view(100.0) }, "limit is 33"),
         (View { surfaces: vec![view(1.0).surfaces[0].clone(); 5], ..view(100.0) }, "the limit is 4"),
         (View { camera: Camera { size: [0, 0], ..camera }, ..view(100.0) }, "size"),
         (View { camera: Camera { eye: [f64::NAN; 3], ..camera }, ..view(100.0) }, "finite"),
@@ -224,6 +227,10 @@ fn a_running_server_notices_new_steps_new_stores_and_damage() {
     std::fs::write(volume, "cut").unwrap();
     let mut player = Player::connect(&url).unwrap();
     assert!(matches!(player.play(ViewKeys::default()), Err(ClientError::View(reason)) if reason.contains("damaged")));
-    let keys = ViewKeys { dataset: Some("run".into()), time: Some(1), ..ViewKeys::default() };
+    let keys = ViewKeys {
+        dataset: Some("run".into()),
+        time: Some(isostream_protocol::Moment::whole(1)),
+        ..ViewKeys::default()
+    };
     assert!(player.play(keys).unwrap().triangles > 0);
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fs;
 
 use glam::{DAffine3, DVec3, UVec3};
-use isostream_extract::{SurfaceOptions, material_mesh};
+use isostream_extract::SurfaceOptions;
 use isostream_files::surface::SurfaceMesh;
 use isostream_ingest::input::Generated;
 use isostream_protocol::Grid;
@@ -30,15 +30,15 @@ fn assert_solid(mesh: &SurfaceMesh) {
 }
 
 fn capped(fixture: &Fixture, iso: f64, distance: Option<f64>) -> SurfaceMesh {
-    fixture.dataset().surface(0, 0, iso, SurfaceOptions { distance, is_capped: true }).unwrap().mesh
+    fixture.dataset().surface(0, 0.into(), iso, SurfaceOptions { distance, is_capped: true }).unwrap().mesh
 }
 
 #[test]
 fn materials_that_touch_along_edges_have_two_triangles_at_every_edge() {
     for (dims, block) in [([20, 17, 17], 1), ([33; 3], 3), ([14, 40, 9], 2)] {
         let fixture = materials::store(dims, &["label"], move |_, at| (hash(5, at / block) % 4) as f64);
-        let group = fixture.store().group_with(1, 0).unwrap();
-        (1..=3).for_each(|id| assert_solid(&material_mesh(&group, id, None).unwrap()));
+        let dataset = fixture.dataset();
+        (1..=3).for_each(|id| assert_solid(&dataset.material_surface(id, 0, None).unwrap()));
     }
 }
 
@@ -120,5 +120,5 @@ fn a_picture_has_the_format_that_its_name_says() {
     let mut png = png::Decoder::new(std::io::Cursor::new(fs::read(folder.join("a.png")).unwrap())).read_info().unwrap();
     assert!(png.info().size() == (64, 48) && png.next_row().unwrap().unwrap().data()[..3] == [70, 130, 180]);
     run(folder, "snapshot data.isostore -o a.tiff").fails_with(&["a.tiff", ".png or .jpg"]);
-    assert_eq!(run(folder, r#"snapshot data.isostore -o a.png --keys {"time":0.5}"#).code, Some(2));
+    assert_eq!(run(folder, r#"snapshot data.isostore -o a.png --keys {"size":[64.5,48]}"#).code, Some(2));
 }

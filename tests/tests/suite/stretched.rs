@@ -19,7 +19,8 @@ const DIMS: [u32; 3] = [70, 131, 90];
 fn a_ball_has_its_true_shape_and_normals_at_any_tolerance() {
     let dataset = Fixture::of(stretched(DIMS, ball));
     for distance in [None, Some(0.004)] {
-        let mesh = dataset.dataset().surface(0, 0, -0.4, SurfaceOptions { distance, is_capped: false }).unwrap().mesh;
+        let mesh =
+            dataset.dataset().surface(0, 0.into(), -0.4, SurfaceOptions { distance, is_capped: false }).unwrap().mesh;
         let [area, _] = area_and_volume(&mesh);
         assert!(open_edges(&mesh).is_empty() && (area / (4.0 * PI * 0.16) - 1.0).abs() < 0.015, "{area}");
         for (point, normal) in mesh.positions.iter().zip(&mesh.normals) {

@@ -21,8 +21,9 @@ fn until(what: &str, one: &mut Ui, other: &mut Ui, holds: impl Fn(&Ui, &Ui) -> b
 }
 
 fn agree(one: &Ui, other: &Ui) -> bool {
-    let seen =
-        |ui: &Ui| (ui.look().camera.eye, ui.look().step, ui.look().surfaces.clone(), ui.scene().status.subject.clone());
+    let seen = |ui: &Ui| {
+        (ui.look().camera.eye, ui.look().moment, ui.look().surfaces.clone(), ui.scene().status.subject.clone())
+    };
     seen(one) == seen(other) && one.shows("Complete") && other.shows("Complete")
 }
 
@@ -55,7 +56,7 @@ fn viewers_join_by_link_follow_hand_over_and_outlast_the_presenter() {
     ada.drag(PointerButton::Primary, Modifiers::NONE, vec2(-50.0, 80.0));
     ada.enter("Step", "2");
     until("the follower has the camera, isovalue and step", &mut ada, &mut bo, |ada, bo| {
-        agree(ada, bo) && bo.look().step == 2
+        agree(ada, bo) && bo.look().moment.number() == 2.0
     });
     assert!(bo.shows("Following Ada") && metric(&url, "shared_views_total") > shared);
     bo.drag(PointerButton::Primary, Modifiers::NONE, vec2(40.0, 0.0));
@@ -72,7 +73,7 @@ fn viewers_join_by_link_follow_hand_over_and_outlast_the_presenter() {
     until("the role comes back", &mut ada, &mut cy, |ada, cy| cy.shows("Following Ada") && agree(ada, cy));
     ada.click("Leave");
     cy.until("nobody presents", |cy| !cy.shows("Ada") && !cy.shows("presents"));
-    assert_eq!(cy.look().step, 2);
+    assert_eq!(cy.look().moment.number(), 2.0);
 }
 
 #[test]

@@ -71,7 +71,10 @@ fn clients_of_both_versions_follow_each_other_and_each_gets_its_own_encoding() {
         presenter.send(&ClientMessage::Present(Box::new(presentation)));
         let presented =
             follower.until(|message| if let ServerMessage::Presented(it) = message { Some(it) } else { None });
-        assert_eq!(presented.view, View { options: DrawAs::Triangles.into(), takes_spreads: false, ..view.clone() });
+        assert_eq!(
+            presented.view,
+            View { options: DrawAs::Triangles.into(), takes_spreads: false, takes_isolines: false, ..view.clone() }
+        );
         for (socket, version) in [&mut presenter, &mut follower].into_iter().zip(versions) {
             assert_eq!(answer(socket, &view).1, version > 1);
         }

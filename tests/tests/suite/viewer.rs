@@ -121,7 +121,7 @@ fn a_surface_takes_another_field_and_its_colours_from_a_second() {
     ui.settle();
     let colouring = ui.look().surfaces[0].colouring.clone().unwrap();
     assert_eq!((format!("{:?}", colouring.map), colouring.range), ("Inferno".into(), Some([0.0, 40.0])));
-    assert!(ui.scene().parts.iter().all(|part| part.batch.mesh.values.len() == part.batch.mesh.vertices.len()));
+    assert!(ui.scene().parts.iter().all(|part| part.batch.mesh.values.len() == part.batch.vertex_count()));
     let centre = ui.rect("Picture").center();
     ui.event(Event::PointerMoved(centre));
     ui.wait_for("heat = ");
@@ -294,7 +294,7 @@ fn playback_runs_both_ways_and_follows_a_running_simulation() {
         );
     }
     ui.key(Modifiers::NONE, Key::Period);
-    assert_eq!(ui.look().step, 1);
+    assert_eq!(ui.look().moment.number(), 1.0);
     ui.click("Follow newest");
     ui.until("it shows the last step", |ui| shown(ui) == 2);
     run(folder.path(), "ingest t3 -o s.isostore --append").succeeds();

@@ -100,7 +100,7 @@ fn a_surface_is_measured_plotted_over_time_and_crossed_with_the_ruler() {
     }
     ui.click("Plot Surface 1 Area");
     ui.slide("Volume of Surface 1 at 3 steps", 0.95);
-    assert_eq!(ui.look().step, 2);
+    assert_eq!(ui.look().moment.number(), 2.0);
 
     ["+Z", "Orthographic", "Ruler"].into_iter().for_each(|name| ui.click(name));
     ui.settle();

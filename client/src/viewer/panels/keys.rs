@@ -4,9 +4,11 @@ use eframe::egui::{self, Key, KeyboardShortcut, Modifiers, RichText, Ui};
 
 use super::planes;
 use isostream_connection::Address;
+use isostream_protocol::DatasetInfo;
 
 use crate::look::Side;
 use crate::platform::IN_BROWSER;
+use crate::timeline::Timeline;
 use crate::viewer::dialog::Purpose;
 use crate::viewer::remote::Remote;
 use crate::viewer::theme;
@@ -64,7 +66,7 @@ const BINDINGS: [(Modifiers, Key, Command); 25] = [
 ];
 
 const MOUSE: [(&str, &str); 10] = [
-    ("Left drag", "Orbit"),
+    ("Left drag", "Orbit, or pan flat data"),
     ("Middle drag, Shift + right drag", "Pan"),
     ("Right drag, Ctrl + left drag, wheel", "Zoom"),
     ("Ctrl + right drag, Ctrl + wheel", "Zoom at the pointer"),
@@ -109,8 +111,10 @@ impl Command {
     }
 
     /// Whether it can be done here. A page has only its own server.
-    pub fn is_offered(self, remote: &Remote) -> bool {
+    pub fn is_offered(self, remote: &Remote, dataset: &DatasetInfo) -> bool {
         match self {
+            Self::Clip | Self::Slice | Self::Ask(Purpose::Surface) => !dataset.is_flat(),
+            Self::LookFrom(_) | Self::Orthographic => dataset.normal().is_none(),
             Self::Ask(Purpose::Open) | Self::Disconnect => !IN_BROWSER,
             Self::CopyLink => remote.has_links,
             _ => true,
@@ -130,7 +134,7 @@ impl Command {
         let look = &mut workspace.look;
         let steps = workspace.dataset.steps;
         match self {
-            _ if !self.is_offered(remote) => {}
+            _ if !self.is_offered(remote, &workspace.dataset) => {}
             Self::Ask(purpose) => return Some(Request::Ask(purpose)),
             Self::ChooseDataset => return Some(Request::ChooseDataset),
             Self::Disconnect => return Some(Request::Disconnect),
@@ -158,7 +162,7 @@ impl Command {
             Self::Slice => planes::toggle_slice(look, &workspace.dataset),
             Self::Play => workspace.playback.toggle(steps),
             Self::Step(by) => {
-                look.step = look.step.saturating_add_signed(by).min(steps.saturating_sub(1));
+                look.moment = Timeline::new(&workspace.dataset, false).next_step(look.moment, by < 0);
                 workspace.playback.stop();
             }
             Self::Freeze => {
@@ -190,7 +194,7 @@ pub(super) fn pressed(ui: &Ui) -> Vec<Command> {
 }
 
 /// The list of keys, while it is open.
-pub(super) fn list(context: &egui::Context, remote: &Remote, is_open: &mut bool) {
+pub(super) fn list(context: &egui::Context, remote: &Remote, dataset: &DatasetInfo, is_open: &mut bool) {
     if !*is_open {
         return;
     }
@@ -204,7 +208,7 @@ pub(super) fn list(context: &egui::Context, remote: &Remote, is_open: &mut bool)
             }
         });
     };
-    let is_listed = |command: &Command| !matches!(command, Command::LookFrom(_)) && command.is_offered(remote);
+    let is_listed = |command: &Command| !matches!(command, Command::LookFrom(_)) && command.is_offered(remote, dataset);
     let mut keys: Vec<_> = BINDINGS
         .iter()
         .map(|binding| binding.2)
@@ -213,7 +217,9 @@ pub(super) fn list(context: &egui::Context, remote: &Remote, is_open: &mut bool)
         .collect();
     keys.dedup();
     let before_fit = keys.iter().position(|(_, name)| *name == Command::Fit.name()).unwrap_or(0);
-    keys.insert(before_fit, ("X, Y, Z".into(), "Look from that side; with Shift, the other".into()));
+    if Command::LookFrom(Side::PlusX).is_offered(remote, dataset) {
+        keys.insert(before_fit, ("X, Y, Z".into(), "Look from that side; with Shift, the other".into()));
+    }
     let frame = egui::Frame::popup(&context.global_style()).inner_margin(16);
     let modal = egui::Modal::new(egui::Id::unique("keys")).frame(frame).show(context, |ui| {
         ui.horizontal_top(|ui| {

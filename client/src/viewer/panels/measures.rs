@@ -1,7 +1,7 @@
-//! Measurements: a surface's area and volume, their plots over time, and the ruler.
+//! Measurements: a surface's area and volume, or a line's length and area, their plots over time, and the ruler.
 
 use eframe::egui::{self, Align2, FontId, Ui, pos2, vec2};
-use isostream_protocol::{DatasetInfo, Measure, VolumeName};
+use isostream_protocol::{DatasetInfo, Measure, Moment, VolumeName};
 
 use super::keys::Command;
 use crate::look::Rgb;
@@ -15,6 +15,14 @@ const PLOT_HEIGHT: f32 = 56.0;
 /// The name of a quantity, the power of its unit, and how a measure gives it.
 type Quantity = (&'static str, &'static str, fn(Measure) -> f64);
 const QUANTITIES: [Quantity; 2] = [("Area", "²", |measure| measure.area), ("Volume", "³", |measure| measure.volume)];
+/// On flat data a measure has one dimension less.
+const FLAT_QUANTITIES: [Quantity; 2] =
+    [("Length", "", |measure| measure.area), ("Area", "²", |measure| measure.volume)];
+
+/// The words that follow a figure which is of the whole step nearest to `moment`.
+pub(super) fn at_step(moment: Moment) -> String {
+    if moment.is_whole() { String::new() } else { format!(" at step {}", moment.rounded()) }
+}
 
 /// One surface of the look.
 pub(super) struct Measured<'a> {
@@ -39,13 +47,12 @@ impl Measured<'_> {
         self.dataset.unit.as_deref().map_or(number.clone(), |unit| format!("{number} {}{power}", text::printable(unit)))
     }
 
-    /// A click on a plot sets `step`.
-    pub fn rows(&self, ui: &mut Ui, shows_plots: &mut bool, step: &mut u32) {
-        for quantity @ (label, power, of) in QUANTITIES {
+    /// A click on a plot sets `moment`.
+    pub fn rows(&self, ui: &mut Ui, shows_plots: &mut bool, moment: &mut Moment) {
+        for quantity @ (label, power, of) in if self.dataset.is_flat() { FLAT_QUANTITIES } else { QUANTITIES } {
             theme::row(ui, label, |ui| {
-                let words =
-                    self.at(*step).map_or("…".into(), |measure| format!("about {}", self.text(of(measure), power)));
-                ui.label(words)
+                let estimate = |measure| format!("about {}{}", self.text(of(measure), power), at_step(*moment));
+                ui.label(self.at(moment.rounded().step).map_or("…".into(), estimate))
                     .on_hover_text("An estimate for the whole surface, clipped or not. `isostream measure` is exact.");
                 if self.dataset.steps > 1 {
                     let button = |ui: &mut Ui| {
@@ -56,29 +63,30 @@ impl Measured<'_> {
                 }
             });
             if *shows_plots && self.dataset.steps > 1 {
-                self.plot(ui, quantity, step);
+                self.plot(ui, quantity, moment);
             }
         }
     }
 
     /// The plot starts at zero, and its top is the greatest value.
-    fn plot(&self, ui: &mut Ui, (label, power, of): Quantity, step: &mut u32) {
+    fn plot(&self, ui: &mut Ui, (label, power, of): Quantity, moment: &mut Moment) {
         let (rect, response) =
             ui.allocate_exact_size(vec2(ui.available_width(), PLOT_HEIGHT), egui::Sense::click_and_drag());
         let inner = rect.shrink(5.0);
         let last = (self.dataset.steps - 1) as f32;
         if let Some(at) = response.interact_pointer_pos() {
-            *step = (((at.x - inner.left()) / inner.width()).clamp(0.0, 1.0) * last).round() as u32;
+            *moment = Moment::whole((((at.x - inner.left()) / inner.width()).clamp(0.0, 1.0) * last).round() as u32);
         }
         let values: Vec<_> =
             plotted_steps(self.dataset.steps).filter_map(|step| Some((step, of(self.at(step)?)))).collect();
         let most = values.iter().map(|&(_, value)| value).fold(f64::MIN_POSITIVE, f64::max);
-        let x = |step: u32| inner.left() + inner.width() * step as f32 / last;
-        let points =
-            values.iter().map(|&(step, value)| pos2(x(step), inner.bottom() - inner.height() * (value / most) as f32));
+        let x = |number: f64| inner.left() + inner.width() * number as f32 / last;
+        let points = values
+            .iter()
+            .map(|&(step, value)| pos2(x(step.into()), inner.bottom() - inner.height() * (value / most) as f32));
         let painter = ui.painter_at(rect);
         painter.rect_filled(rect, 4.0, ui.visuals().extreme_bg_color);
-        painter.vline(x(*step), rect.y_range(), (1.0, theme::ACCENT));
+        painter.vline(x(moment.number()), rect.y_range(), (1.0, theme::ACCENT));
         painter.line(points.filter(|point| point.is_finite()).collect(), (1.5, overlay::colour(self.colour)));
         if !values.is_empty() {
             let range = format!("0 to {}", self.text(most, power));

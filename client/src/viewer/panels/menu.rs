@@ -22,7 +22,7 @@ pub(super) fn bar(
     commands: &mut Vec<Command>,
 ) {
     let mut items = |ui: &mut Ui, items: &[Command]| {
-        for &command in items.iter().filter(|command| command.is_offered(remote)) {
+        for &command in items.iter().filter(|command| command.is_offered(remote, &workspace.dataset)) {
             if ui.add(egui::Button::new(command.name()).shortcut_text(command.shortcut(ui.ctx()))).clicked() {
                 commands.push(command);
             }
@@ -63,11 +63,16 @@ pub(super) fn bar(
             }
             ui.checkbox(&mut look.guides.scale_bar, "Scale bar");
             ui.checkbox(&mut look.guides.legend, "Legend");
-            ui.checkbox(&mut workspace.shows_handles, "Handles on planes");
+            let is_solid = !workspace.dataset.is_flat();
+            if is_solid {
+                ui.checkbox(&mut workspace.shows_handles, "Handles on planes");
+            }
             ui.separator();
             ui.checkbox(&mut look.effects.antialiasing, "Anti-aliasing");
-            ui.checkbox(&mut look.effects.ambient_occlusion, "Ambient occlusion");
-            ui.checkbox(&mut look.effects.silhouettes, "Silhouettes");
+            if is_solid {
+                ui.checkbox(&mut look.effects.ambient_occlusion, "Ambient occlusion");
+                ui.checkbox(&mut look.effects.silhouettes, "Silhouettes");
+            }
             if workspace.dataset.has_smooth_normals() {
                 ui.checkbox(&mut look.smooth_normals, "Smooth normals");
             }
@@ -76,11 +81,13 @@ pub(super) fn bar(
                 ui.radio_value(&mut look.background, colour, format!("{name} background"));
             }
             ui.separator();
-            let mut is_triangles_only = look.draw_as == DrawAs::Triangles;
-            if ui.checkbox(&mut is_triangles_only, "Triangles only").changed() {
-                look.draw_as = if is_triangles_only { DrawAs::Triangles } else { DrawAs::Auto };
+            if is_solid {
+                let mut is_triangles_only = look.draw_as == DrawAs::Triangles;
+                if ui.checkbox(&mut is_triangles_only, "Triangles only").changed() {
+                    look.draw_as = if is_triangles_only { DrawAs::Triangles } else { DrawAs::Auto };
+                }
+                ui.checkbox(&mut look.levels, "Colour by level");
             }
-            ui.checkbox(&mut look.levels, "Colour by level");
             items(ui, &[Command::Freeze]);
         });
         ui.menu_button("Help", |ui| {
@@ -98,9 +105,14 @@ pub(super) fn bar(
             if is_narrow {
                 return button(ui, "Fit", false, Command::Fit);
             }
-            button(ui, "Orthographic", workspace.look.camera.orthographic, Command::Orthographic);
-            ui.separator();
-            Side::ALL.into_iter().rev().for_each(|side| button(ui, side_name(side), false, Command::LookFrom(side)));
+            if workspace.dataset.normal().is_none() {
+                button(ui, "Orthographic", workspace.look.camera.orthographic, Command::Orthographic);
+                ui.separator();
+                Side::ALL
+                    .into_iter()
+                    .rev()
+                    .for_each(|side| button(ui, side_name(side), false, Command::LookFrom(side)));
+            }
             button(ui, "Fit", false, Command::Fit);
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 ui.add(egui::Label::new(RichText::new(text::printable(&workspace.dataset.name)).strong()).truncate());

@@ -4,6 +4,7 @@ mod axes;
 mod colouring;
 mod derive;
 mod histogram;
+mod isolines;
 mod keys;
 mod materials;
 mod measures;
@@ -51,13 +52,19 @@ pub(super) fn all(
         egui::Panel::left("controls").frame(theme::bar()).resizable(false).exact_size(SIDE_WIDTH).show(ui, |ui| {
             egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
                 materials::list(ui, workspace);
+                let is_flat = workspace.dataset.is_flat();
+                if is_flat {
+                    planes::flat(ui, workspace);
+                }
                 surfaces::all(ui, workspace, remote);
                 requests.extend(derive::offer(ui, workspace, remote));
-                planes::all(ui, workspace);
+                if !is_flat {
+                    planes::all(ui, workspace);
+                }
                 measures::ruler(ui, workspace);
                 axes::scale(ui, workspace);
                 session::panel(ui, workspace, remote, together, settings);
-                quality(ui, &mut workspace.look);
+                quality(ui, &mut workspace.look, is_flat);
             });
         });
     }
@@ -71,11 +78,11 @@ pub(super) fn all(
             requests.push(Request::Open(workspace.look.link(&remote.target)));
         }
     });
-    keys::list(ui.ctx(), remote, &mut workspace.shows_keys);
+    keys::list(ui.ctx(), remote, &workspace.dataset, &mut workspace.shows_keys);
     requests
 }
 
-fn quality(ui: &mut Ui, look: &mut Look) {
+fn quality(ui: &mut Ui, look: &mut Look, is_flat: bool) {
     theme::heading(ui, "Quality at rest");
     theme::card(ui, |ui| {
         theme::row(ui, "Error", |ui| {
@@ -98,6 +105,9 @@ fn quality(ui: &mut Ui, look: &mut Look) {
                 .map(|budget| (budget, format!("{} primitives, {}", text::count(budget), memory(budget))));
             theme::choice(ui, "Budget of primitives", &mut look.budget, options);
         });
+        if is_flat {
+            return;
+        }
         theme::row(ui, "Culling", |ui| {
             let methods = [(Method::Sage, "SAGE"), (Method::Wise, "WISE"), (Method::None, "None")];
             theme::choice(

@@ -1,11 +1,11 @@
-//! The clipping planes and the slices.
+//! The clipping planes and the slices. Flat data has one slice, and nothing else.
 
 use eframe::egui::{self, Align, Layout, Ui};
 use glam::DVec3;
 use isostream_protocol::{AxisScale, Camera, ClipShape, DatasetInfo, Grid, Plane, limits};
 
-use super::colouring;
-use crate::look::{ColourMap, Look, MOST_SLICES, MapChooser, SliceLook};
+use super::{colouring, isolines};
+use crate::look::{ColourMap, Look, MOST_SLICES, MapChooser, Scales, SliceLook};
 use crate::viewer::theme;
 use crate::viewer::workspace::{Tool, Workspace};
 
@@ -52,6 +52,24 @@ pub(super) fn all(ui: &mut Ui, workspace: &mut Workspace) {
     theme::heading(ui, "Planes");
     theme::card(ui, |ui| clips(ui, &mut workspace.look, &workspace.dataset));
     theme::card(ui, |ui| slices(ui, workspace));
+}
+
+/// The card of flat data.
+pub(super) fn flat(ui: &mut Ui, workspace: &mut Workspace) {
+    theme::heading(ui, "Field");
+    theme::card(ui, |ui| {
+        let Workspace { look, dataset, .. } = workspace;
+        let maps = MapChooser::beside(look.colourings());
+        if let Some(slice) = look.cuts.slices.first_mut() {
+            slice_colours(ui, "Field", slice, dataset, (&mut look.scales, &maps));
+        } else if ui.button("Show the field").clicked() {
+            let plane =
+                Plane { origin: dataset.grid.centre().into(), normal: dataset.normal().unwrap_or(DVec3::Z).into() };
+            look.cuts.slices = vec![slice_on(plane, look, dataset)];
+        }
+        isolines::rows(ui, look, dataset);
+        window_button(ui, workspace);
+    });
 }
 
 fn at_right<T>(ui: &mut Ui, contents: impl FnOnce(&mut Ui) -> T) -> T {
@@ -147,21 +165,42 @@ fn slices(ui: &mut Ui, workspace: &mut Workspace) {
         if let Some(&clip) = clip.filter(|_| theme::row(ui, "", |ui| ui.button("Move to the clip").clicked())) {
             slice.plane = clip;
         }
-        if !dataset.materials.is_empty() {
-            colouring::by_field(ui, &name, "Material", &mut slice.colouring, dataset, (&mut look.scales, &maps));
-        } else if let Some(colouring) = &mut slice.colouring {
-            let mut field = colouring.field.clone();
-            let fields = dataset.fields.iter().map(|field| (field.name.clone(), field.name.clone()));
-            if dataset.fields.len() > 1
-                && theme::row(ui, "Field", |ui| theme::choice(ui, &format!("{name} field"), &mut field, fields))
-            {
-                *colouring = maps.clone().colouring(field, None, None);
-            }
-            colouring::rows(ui, &name, colouring, dataset, &mut look.scales);
-        }
+        slice_colours(ui, &name, slice, dataset, (&mut look.scales, &maps));
         !is_removed
     });
-    let has_field = look.cuts.slices.iter().any(|slice| slice.colouring.is_some());
+    if dataset.takes_extensions() {
+        if count > 1 {
+            ui.separator();
+        }
+        isolines::rows(ui, look, dataset);
+    }
+    window_button(ui, workspace);
+}
+
+/// The choice of what `slice` shows, and in which colours.
+fn slice_colours(
+    ui: &mut Ui,
+    name: &str,
+    slice: &mut SliceLook,
+    dataset: &DatasetInfo,
+    (scales, maps): (&mut Scales, &MapChooser),
+) {
+    if !dataset.materials.is_empty() {
+        colouring::by_field(ui, name, "Material", &mut slice.colouring, dataset, (scales, maps));
+    } else if let Some(colouring) = &mut slice.colouring {
+        let mut field = colouring.field.clone();
+        let fields = dataset.fields.iter().map(|field| (field.name.clone(), field.name.clone()));
+        if dataset.fields.len() > 1
+            && theme::row(ui, "Field", |ui| theme::choice(ui, &format!("{name} field"), &mut field, fields))
+        {
+            *colouring = maps.clone().colouring(field, None, None);
+        }
+        colouring::rows(ui, name, colouring, dataset, scales);
+    }
+}
+
+fn window_button(ui: &mut Ui, workspace: &mut Workspace) {
+    let has_field = workspace.look.cuts.slices.iter().any(|slice| slice.colouring.is_some());
     let is_windowing = workspace.tool == Tool::Window;
     let button = egui::Button::new("Drag the window").selected(is_windowing);
     let hint = "A drag in the picture sets the range: sideways its width, and up or down its level";

@@ -41,8 +41,13 @@ pub(super) fn line(ui: &mut Ui, workspace: &Workspace, remote: &Remote) {
                 let Some(scene) = workspace.scene() else { return };
                 let triangles = text::count(scene.triangles());
                 let splats = text::count(scene.splats());
-                let mut figures =
-                    format!("{:.1} px error  ·  {triangles} triangles  ·  {splats} splats", scene.status.error_px);
+                let mut figures = format!("{:.1} px error", scene.status.error_px);
+                if !workspace.dataset.is_flat() {
+                    figures += &format!("  ·  {triangles} triangles  ·  {splats} splats");
+                }
+                if workspace.dataset.is_flat() || !scene.lines.is_empty() {
+                    figures += &format!("  ·  {} segments", text::count(scene.segments()));
+                }
                 if word == "Refining" {
                     figures += &format!("  ·  {} more have come", text::count(meter.pending_primitives));
                     ui.ctx().request_repaint_after(std::time::Duration::from_millis(250));
@@ -61,8 +66,8 @@ pub(super) fn messages(
     remote: &Remote,
     together: &mut Together,
 ) -> bool {
-    let notice =
-        workspace.scene().filter(|_| workspace.stream.is_complete()).and_then(|scene| scene.status.notice.clone());
+    let is_final = workspace.stream.is_complete() && workspace.stream.moment() == Some(workspace.look.moment);
+    let notice = workspace.scene().filter(|_| is_final).and_then(|scene| workspace.look.notice(&scene.status));
     let standing = match (&remote.link, workspace.stream.refusal()) {
         (Link::Down(cause), _) => Some((theme::BUSY, format!("Reconnecting. {}", theme::sentence(cause)))),
         (Link::Closed(cause), _) => Some((theme::BAD, theme::sentence(cause))),

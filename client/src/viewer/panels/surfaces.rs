@@ -1,30 +1,32 @@
-//! A card for each isosurface.
+//! A card for each isosurface. On flat data it is a line.
 
 use eframe::egui::{self, Align, Layout, Ui};
-use isostream_protocol::{Count, DatasetInfo, VolumeName, limits};
+use isostream_protocol::{Count, DatasetInfo, Moment, VolumeName, limits};
 
 use super::{colouring, histogram, measures};
-use crate::look::{MapChooser, SURFACE_COLOURS, Scales, SurfaceLook, range_of};
+use crate::look::{Look, MapChooser, SURFACE_COLOURS, Scales, SurfaceLook, range_of};
 use crate::text;
 use crate::viewer::remote::Remote;
 use crate::viewer::theme;
 use crate::viewer::workspace::Workspace;
 
 pub(super) fn all(ui: &mut Ui, Workspace { look, dataset, shows_plots, .. }: &mut Workspace, remote: &Remote) {
-    theme::heading(ui, "Surfaces");
+    let noun = if dataset.is_flat() { "Line" } else { "Surface" };
+    theme::heading(ui, &format!("{noun}s"));
     dataset.pruning.iter().for_each(|pruning| drop(ui.weak(text::printable(&format!("Pruned for {pruning}")))));
     let maps = MapChooser::beside(look.colourings());
     let mut removed = None;
     for (place, surface) in look.surfaces.iter_mut().enumerate() {
-        let volume = VolumeName { dataset: look.dataset.clone(), field: surface.field.clone(), step: look.step };
+        let step = look.moment.rounded().step;
+        let volume = VolumeName { dataset: look.dataset.clone(), field: surface.field.clone(), step };
         let card = |ui: &mut Ui| {
             card(
                 ui,
-                &format!("Surface {}", place + 1),
+                &format!("{noun} {}", place + 1),
                 surface,
                 (dataset, &mut look.scales, &maps),
                 (remote, &volume),
-                (shows_plots, &mut look.step),
+                (shows_plots, &mut look.moment),
             )
         };
         if ui.push_id(place, |ui| theme::card(ui, card)).inner {
@@ -32,19 +34,21 @@ pub(super) fn all(ui: &mut Ui, Workspace { look, dataset, shows_plots, .. }: &mu
         }
     }
     removed.into_iter().for_each(|place| drop(look.surfaces.remove(place)));
-    if look.surfaces.len() < limits::SURFACES && ui.button("Add a surface").clicked() {
-        add(&mut look.surfaces, dataset, &look.scales);
+    if look.surfaces.len() < limits::SURFACES && ui.button(format!("Add a {}", noun.to_lowercase())).clicked() {
+        add(look, dataset);
     }
 }
 
 /// The new surface lies inside the last, which turns transparent to show it.
-fn add(surfaces: &mut Vec<SurfaceLook>, dataset: &DatasetInfo, scales: &Scales) {
+fn add(Look { surfaces, scales, cuts, .. }: &mut Look, dataset: &DatasetInfo) {
     let is_free = |colour: &_| surfaces.iter().all(|surface| surface.colour != *colour);
     let colour = SURFACE_COLOURS.into_iter().find(is_free).unwrap_or(SURFACE_COLOURS[0]);
-    let first_field = dataset.first_field().map(|field| field.name.clone()).unwrap_or_default();
+    let shown = cuts.slices.first().and_then(|slice| slice.colouring.as_ref()).filter(|_| dataset.is_flat());
+    let first_field = shown.map(|colouring| &colouring.field).or(dataset.first_field().map(|field| &field.name));
+    let first_field = first_field.cloned().unwrap_or_default();
     let (field, iso) = surfaces.last_mut().map_or((first_field, None), |last| {
         let axis = scales.axis(&last.field, range_of(dataset, &last.field));
-        last.opacity = if last.opacity >= 1.0 { 0.35 } else { last.opacity };
+        last.opacity = if last.opacity >= 1.0 && !dataset.is_flat() { 0.35 } else { last.opacity };
         (last.field.clone(), last.iso.map(|iso| histogram::rounded(axis, 0.6 * axis.place(iso) + 0.4)))
     });
     surfaces.push(SurfaceLook { field, iso, colour, opacity: 1.0, is_visible: true, colouring: None });
@@ -57,7 +61,7 @@ fn card(
     surface: &mut SurfaceLook,
     (dataset, scales, maps): (&DatasetInfo, &mut Scales, &MapChooser),
     (remote, volume): (&Remote, &VolumeName),
-    (shows_plots, step): (&mut bool, &mut u32),
+    (shows_plots, moment): (&mut bool, &mut Moment),
 ) -> bool {
     let title = |ui: &mut Ui| {
         ui.checkbox(&mut surface.is_visible, name);
@@ -108,13 +112,21 @@ fn card(
     theme::row(ui, "Crosses", |ui| {
         let count = surface.iso.and_then(|iso| remote.count(volume, iso));
         let words = count.map_or("…".into(), |(Count { cells, is_estimate }, _)| {
-            format!("{}{} cells", if is_estimate { "about " } else { "" }, text::count(cells))
+            format!(
+                "{}{} cells{}",
+                if is_estimate { "about " } else { "" },
+                text::count(cells),
+                measures::at_step(*moment)
+            )
         });
         ui.add_enabled(count.is_some_and(|(_, is_current)| is_current), egui::Label::new(words));
     });
     if let Some(iso) = surface.iso.filter(|_| dataset.takes_extensions()) {
         let measured = measures::Measured { name, volume, iso, colour: surface.colour, dataset, remote };
-        measured.rows(ui, shows_plots, step);
+        measured.rows(ui, shows_plots, moment);
+    }
+    if dataset.is_flat() {
+        return is_removed;
     }
     theme::row(ui, "Opacity", |ui| {
         theme::slider(ui, &format!("{name} opacity"), &mut surface.opacity, 0.0..=1.0, 42.0);

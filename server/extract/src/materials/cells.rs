@@ -9,9 +9,8 @@ use std::sync::LazyLock;
 
 use glam::{I64Vec3, IVec3};
 use isostream_protocol::chunk::{cell_faces, cell_triangles};
+use isostream_store::materials::OUTSIDE;
 
-/// The side of a corner past the volume's box. It is below the void and all materials.
-pub(super) const OUTSIDE: i16 = -1;
 /// Positions are integers of this many to a sample, so that every cell gets the same.
 pub(super) const UNIT: i32 = 4096;
 /// A crossing keeps this share of its edge from either end. Crossings that met in a corner would pinch the surface.

@@ -49,6 +49,10 @@ impl Cursor for MaterialCursor<'_> {
         Ok(present.shared(&self.shown) > 0 && (has_interface || has_cap))
     }
 
+    fn has_detail(&mut self, diamond: Diamond) -> Result<bool, StoreError> {
+        self.reader.has_detail(diamond)
+    }
+
     fn error(&mut self, _: &Tetrahedron, diamond: Diamond) -> Result<(f64, Detail), StoreError> {
         let samples = self.reader.bound(diamond, Bound::Interface)?.max(self.reader.bound(diamond, Bound::Caps)?);
         let cells = (f64::from(samples) / f64::from(2 * diamond.half_size() / CHUNK_CELLS)).min(LOST_CELLS);

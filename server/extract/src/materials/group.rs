@@ -15,7 +15,7 @@ impl Group {
     /// `ids` are the front's materials, from number 1 on.
     pub fn new(materials: Arc<Materials>, ids: &[i64]) -> Self {
         let number = |id: i64| ids.iter().position(|&known| known == id).map_or(0, |place| place as u8 + 1);
-        Self { numbers: [0].into_iter().chain(materials.ids().into_iter().map(number)).collect(), materials }
+        Self { numbers: [0].into_iter().chain(materials.roster().ids().into_iter().map(number)).collect(), materials }
     }
 
     /// The front's number for the group's material `own`, if it has one. The void has none.

@@ -6,13 +6,14 @@ use glam::{IVec3, Mat3, Vec3};
 use isostream_hierarchy::{Depth, Tetrahedron};
 use isostream_protocol::chunk::{Frame, Normal};
 use isostream_store::StoreError;
-use isostream_store::materials::{Materials, VertexReader};
+use isostream_store::materials::{Materials, OUTSIDE, VertexReader};
 use rustc_hash::FxHashMap;
 
-use super::cells::{Cell, Corner, Node, OUTSIDE, Shape, UNIT};
+use super::cells::{Cell, Corner, Node, Shape, UNIT};
 use super::points::Points;
 use crate::diamonds::Detail;
 use crate::view::Patch;
+use crate::volume::stretched;
 use crate::welding::Piece;
 
 /// Where two sides meet in one tetrahedron.
@@ -58,7 +59,7 @@ pub(super) struct Kernel {
 }
 
 impl Kernel {
-    /// `tetrahedron` must not be a root.
+    /// `tetrahedron` must not be a root. The normals of a stretched grid stay in index space.
     pub fn run(
         &mut self,
         materials: &Materials,
@@ -71,9 +72,27 @@ impl Kernel {
         let level = Depth::of_lattice(tetrahedron, frame.cells.into()).level();
         self.points.read(reader, &frame, level, last)?;
         self.drafts.march(&self.points, &frame, [last, IVec3::splat(materials.pyramid().root().edge())]);
-        let to_world = materials.grid().normal_matrix().as_mat3();
-        let finish = |draft: &Draft| draft.finish(&mut self.points, reader, frame.level(), to_world);
+        let to_world =
+            if materials.stretch().is_some() { Mat3::IDENTITY } else { materials.grid().normal_matrix().as_mat3() };
+        // The distances of an adaptive grid do not grow with the level.
+        let faint = if materials.is_sparse() { 1e-4 } else { 0.05 * 4f32.powi(level as i32) };
+        let finish = |draft: &Draft| draft.finish(&mut self.points, reader, (frame.level(), faint), to_world);
         self.drafts.all[..self.drafts.used].iter().map(finish).collect()
+    }
+
+    /// The same, with the vertices of a stretched grid where they really lie.
+    pub fn run_in_even_space(
+        &mut self,
+        materials: &Materials,
+        reader: &mut VertexReader,
+        tetrahedron: &Tetrahedron,
+        detail: Detail,
+    ) -> Result<Vec<Interface>, StoreError> {
+        let interfaces = self.run(materials, reader, tetrahedron, detail)?;
+        let Some(stretch) = materials.stretch() else { return Ok(interfaces) };
+        let to_world = materials.grid().normal_matrix();
+        let place = |index, normal| stretched::in_even_space(stretch, to_world, (index, normal), tetrahedron.level());
+        Ok(interfaces.into_iter().map(|own| Interface { patch: own.patch.moved(place), ..own }).collect())
     }
 
     /// The closed surface, without normals, of the points that `classify` puts on side 1 and not on side 0.
@@ -216,16 +235,16 @@ impl Drafts {
 }
 
 impl Draft {
+    /// A gradient whose square is `faint` or less gives no normal.
     fn finish(
         &self,
         points: &mut Points,
         reader: &mut VertexReader,
-        cell_level: u8,
+        (cell_level, faint): (u8, f32),
         to_world: Mat3,
     ) -> Result<Interface, StoreError> {
         let &Self { sides, ref vertices, ref triangles } = self;
         let mut normals = Vec::with_capacity(vertices.len());
-        let faint = 0.05 * 4f32.powi(points.level as i32);
         points.prepare_gradients();
         for &(_, slope) in vertices {
             let outwards = match slope {

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use glam::DVec3;
 use isostream_hierarchy::{Depth, Root, Tetrahedron};
 use isostream_protocol::chunk::Precision;
-use isostream_protocol::{AxisScale, MaterialSurface, Role, View};
+use isostream_protocol::{AxisScale, Role, View};
 use isostream_store::materials::{FieldSampler, MaterialSet};
 use isostream_store::{StoreError, Volume, Weigh};
 use rustc_hash::FxHashMap;
 
+use super::choice::Choice;
 use super::cursor::MaterialCursor;
 use super::group::Group;
 use super::kernel::{Interface, Kernel};
@@ -25,10 +26,7 @@ use crate::{ChunkKey, Drawn, Sink};
 /// The surfaces of some materials of one group.
 pub(crate) struct MaterialLayer {
     group: Group,
-    shown: MaterialSet,
-    opaque: MaterialSet,
-    /// Those whose interfaces with one another cannot be seen.
-    joined: MaterialSet,
+    choice: Choice,
     /// A field's number and its volume.
     colour_by: Option<(usize, Colouring<Volume>)>,
     scale: AxisScale,
@@ -37,33 +35,26 @@ pub(crate) struct MaterialLayer {
 impl MaterialLayer {
     /// The materials that `view` asks for, if `group` has any of them. `view` has passed its check.
     pub fn new(group: Group, view: &View, colour_by: Option<(usize, Colouring<Volume>)>) -> Option<Self> {
-        let materials = &group.materials;
-        let numbers = |test: fn(&&MaterialSurface) -> bool| -> MaterialSet {
-            view.materials.surfaces.iter().filter(test).filter_map(|surface| materials.number(surface.id)).collect()
-        };
-        let shown = numbers(|_| true);
-        let opaque = numbers(|surface| surface.is_opaque);
-        // The surfaces are closed, so only a clip or the near plane can show where two opaque materials meet.
-        let scale = view.options.axis_scale;
-        let projection = view.camera.projection(&scale.grid(materials.grid()));
-        let last = materials.grid().last().as_dvec3();
-        let nearest = projection.depth(last / 2.0) - projection.depth_from_offset.abs().dot(last / 2.0);
-        let is_closed =
-            view.clip.is_empty() && nearest > projection.near && view.method != isostream_protocol::Method::None;
-        let joined = if is_closed { opaque } else { MaterialSet::default() };
-        (shown.count() > 0).then_some(Self { group, shown, opaque, joined, colour_by, scale })
+        let choice = Choice::new(group.materials.roster(), view, group.materials.grid());
+        (choice.shown.count() > 0).then_some(Self { group, choice, colour_by, scale: view.options.axis_scale })
+    }
+
+    /// Its group and its materials, if they have their own colours and only their outside can be seen.
+    pub fn plain_outside(&self) -> Option<(&Group, MaterialSet)> {
+        (self.choice.joined == self.choice.shown && self.colour_by.is_none())
+            .then_some((&self.group, self.choice.shown))
     }
 
     /// Whether none of them is transparent.
     pub fn are_all_opaque(&self) -> bool {
-        self.opaque.count() == self.shown.count()
+        self.choice.opaque.count() == self.choice.shown.count()
     }
 
     /// The patches of `layers` in `drawn` as a source of pixel splats, if there are any layers.
     pub fn source<'a>(layers: &'a [Self], drawn: &'a Drawn, send: SendPatches<'a>) -> Option<PatchSource<'a>> {
         let first = layers.first()?;
         let roles = |layer: &'a Self| {
-            (1..=u8::MAX).filter(|&number| layer.shown.contains(number)).map(|number| layer.role(number))
+            (1..=u8::MAX).filter(|&number| layer.choice.shown.contains(number)).map(|number| layer.role(number))
         };
         Some(PatchSource {
             data: first.group.materials.id(),
@@ -85,22 +76,18 @@ impl MaterialLayer {
         SourceId { data: self.group.materials.id(), cut: digest_scale(self.scale) }.coloured_by(colouring)
     }
 
-    /// The side that draws an interface: an opaque one before a transparent one, and then the smaller.
-    fn owner(&self, sides: [i16; 2]) -> Option<u8> {
-        let shown = sides.map(|side| u8::try_from(side).ok().filter(|&side| self.shown.contains(side)));
-        let is_inner = shown.iter().all(|side| side.is_some_and(|side| self.joined.contains(side)));
-        let rank = |&side: &u8| (!self.opaque.contains(side), self.group.materials.samples(side));
-        shown.into_iter().flatten().min_by_key(rank).filter(|_| !is_inner)
-    }
-
     /// The interfaces of `chunk` that it draws, each with its owner.
     fn drawn<'a>(&self, chunk: &'a MaterialChunk) -> impl Iterator<Item = (u8, &'a Interface)> {
-        chunk.interfaces.iter().filter_map(|interface| Some((self.owner(interface.sides)?, interface)))
+        chunk.interfaces.iter().filter_map(|interface| Some((self.choice.owner(interface.sides)?, interface)))
     }
 
     fn material_cursor(&self) -> MaterialCursor<'_> {
         let colour_by = self.colour_by.as_ref().map(|(number, colouring)| (*number, colouring.coding.curve.is_some()));
-        MaterialCursor { joined: self.joined, colour_by, ..MaterialCursor::new(&self.group.materials, self.shown) }
+        MaterialCursor {
+            joined: self.choice.joined,
+            colour_by,
+            ..MaterialCursor::new(&self.group.materials, self.choice.shown)
+        }
     }
 
     /// Sends the `keys` again, if they are of its patches. They are of one material in one front.
@@ -131,7 +118,7 @@ impl ChunkSource for MaterialLayer {
     }
 
     fn is_opaque(&self) -> bool {
-        self.opaque.count() > 0
+        self.choice.opaque.count() > 0
     }
 
     fn cursor(&self) -> impl Cursor {
@@ -215,8 +202,12 @@ impl ChunkBuilder for MaterialBuilder<'_> {
     }
 
     fn contour(&mut self, leaf: &Tetrahedron, detail: Detail) -> Result<MaterialChunk, StoreError> {
-        let interfaces =
-            self.kernel.run(&self.layer.group.materials, &mut self.cursor.reader.vertices, leaf, detail)?;
+        let interfaces = self.kernel.run_in_even_space(
+            &self.layer.group.materials,
+            &mut self.cursor.reader.vertices,
+            leaf,
+            detail,
+        )?;
         Ok(MaterialChunk { id: detail.id(leaf), interfaces })
     }
 
@@ -231,7 +222,7 @@ impl ChunkBuilder for MaterialBuilder<'_> {
             && patches.iter_mut().all(|rounded| mask.hides(rounded.shape()));
         // The patches of one chunk have no order, so none is added before all are tested.
         for ((owner, _), rounded) in self.layer.drawn(chunk).zip(patches).filter(|_| occludes && !is_hidden) {
-            if self.layer.opaque.contains(owner) {
+            if self.layer.choice.opaque.contains(owner) {
                 mask.add_alone(rounded.shape());
             }
         }
@@ -248,6 +239,7 @@ impl ChunkBuilder for MaterialBuilder<'_> {
         let depth = Depth::of_lattice(leaf, detail.cells().into());
         let source = layer.id();
         let last = layer.group.materials.grid().last().as_dvec3();
+        let index_of = |even: DVec3| layer.group.materials.stretch().map_or(even, |stretch| stretch.index(even));
         let mut keys = Vec::new();
         let mut primitives = 0;
         let patches = layer.drawn(chunk).zip(self.rounded.of(layer, chunk, self.quantization));
@@ -266,7 +258,8 @@ impl ChunkBuilder for MaterialBuilder<'_> {
                 patch = Cow::Owned(patch.into_owned().scaled(scale));
             }
             let sample = |sampler: &mut FieldSampler| {
-                let points = patch.positions().iter().map(|position| position.as_dvec3().clamp(DVec3::ZERO, last));
+                let points =
+                    patch.positions().iter().map(|position| index_of(position.as_dvec3()).clamp(DVec3::ZERO, last));
                 let vertices = &mut self.cursor.reader.vertices;
                 let value =
                     |point| vertices.simplex(depth, point).and_then(|simplex| sampler.value(vertices, &simplex, owner));

@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 use glam::Vec3;
 use isostream_hierarchy::Tetrahedron;
 use isostream_protocol::Grid;
-use isostream_store::materials::Materials;
-use isostream_store::{Store, StoreError};
+use isostream_store::StoreError;
+use isostream_store::materials::{Materials, OUTSIDE, Roster};
 
-use super::cells::OUTSIDE;
 use super::cursor::MaterialCursor;
 use super::kernel::{Interface, Kernel};
 use crate::diamonds::{Detail, leaves};
@@ -18,23 +17,26 @@ use crate::welding::in_order;
 /// The leaves whose results are held at a time.
 const BATCH: usize = 4096;
 
-/// Measures each of the materials `ids` at `step`. Their bounds include their caps on the volume's box.
-pub fn measure_materials(store: &Store, ids: &[i64], step: usize) -> Result<Vec<Measurement>, StoreError> {
+/// Measures each of the materials `ids`. Each of the `groups` comes with a way to measure some of its numbers.
+pub(crate) fn measure_groups<'a, F: Fn(&[u8]) -> Result<Vec<Measurement>, StoreError>>(
+    ids: &[i64],
+    groups: impl Iterator<Item = (&'a Roster, F)>,
+) -> Result<Vec<Measurement>, StoreError> {
     let mut by_id = BTreeMap::new();
-    for group in store.material_groups(step)? {
-        let numbers: Vec<u8> = ids.iter().filter_map(|&id| group.number(id)).collect();
+    for (roster, measure) in groups {
+        let numbers: Vec<u8> = ids.iter().filter_map(|&id| roster.number(id)).collect();
         if !numbers.is_empty() {
-            by_id.extend(group.ids().into_iter().zip(measure_group(&group, &numbers)?.into_iter().skip(1)));
+            by_id.extend(roster.ids().into_iter().zip(measure(&numbers)?.into_iter().skip(1)));
         }
     }
     Ok(ids.iter().map(|id| by_id.get(id).copied().unwrap_or_default()).collect())
 }
 
 /// A measurement for each number of a material. Only those of `numbers` are whole.
-fn measure_group(materials: &Materials, numbers: &[u8]) -> Result<Vec<Measurement>, StoreError> {
+pub(crate) fn measure_group(materials: &Materials, numbers: &[u8]) -> Result<Vec<Measurement>, StoreError> {
     let cursor = || MaterialCursor::new(materials, numbers.iter().copied().collect());
     let measure_leaf = |(cursor, kernel): &mut (MaterialCursor, Kernel), (_, leaf): &(_, Tetrahedron)| {
-        let interfaces = kernel.run(materials, &mut cursor.reader.vertices, leaf, Detail::Triangles)?;
+        let interfaces = kernel.run_in_even_space(materials, &mut cursor.reader.vertices, leaf, Detail::Triangles)?;
         Ok(interfaces.iter().map(|own| (own.sides, measure_interface(own, materials.grid()))).collect::<Vec<_>>())
     };
     let mut totals = vec![Measurement::default(); usize::from(u8::MAX) + 1];

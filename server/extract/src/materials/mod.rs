@@ -5,6 +5,7 @@
 
 mod capped;
 mod cells;
+mod choice;
 mod cursor;
 mod group;
 mod kernel;
@@ -21,19 +22,23 @@ use isostream_store::StoreError;
 use isostream_store::materials::Materials;
 
 use crate::diamonds::{Detail, coarsest_front, leaves};
+use crate::volume::stretched;
 pub(crate) use capped::capped_mesh;
+pub(crate) use choice::Choice;
 use cursor::MaterialCursor;
 pub(crate) use group::Group;
 use kernel::{Interface, Kernel};
 pub(crate) use layer::MaterialLayer;
-pub use measure::measure_materials;
+pub(crate) use measure::{measure_group, measure_groups};
 
 /// The whole closed surface of the material `id`, facing outwards: at full resolution, or to within `distance`.
-pub fn material_mesh(materials: &Arc<Materials>, id: i64, distance: Option<f64>) -> Result<SurfaceMesh, StoreError> {
+pub(crate) fn material_mesh(materials: &Materials, id: i64, distance: Option<f64>) -> Result<SurfaceMesh, StoreError> {
     let grid = materials.grid();
-    let number = materials.number(id);
+    let number = materials.roster().number(id);
     let cursor = || MaterialCursor::new(materials, number.into_iter().collect());
-    let front = distance.map(|distance| coarsest_front(grid, None, cursor, distance)).transpose()?;
+    let front = distance
+        .map(|distance| coarsest_front(grid, materials.stretch().map(Arc::as_ref), cursor, distance))
+        .transpose()?;
     let contour = |(cursor, kernel): &mut (MaterialCursor, Kernel), leaf: &Tetrahedron| {
         let interfaces = kernel.run(materials, &mut cursor.reader.vertices, leaf, Detail::Triangles)?;
         let piece = |interface: &Interface| {
@@ -41,5 +46,7 @@ pub fn material_mesh(materials: &Arc<Materials>, id: i64, distance: Option<f64>)
         };
         Ok(interfaces.iter().filter_map(piece).collect::<Vec<(Vec<Vertex>, _)>>())
     };
-    leaves(grid, front.as_ref(), cursor)?.weld(|| (cursor(), Kernel::default()), contour)
+    let mut mesh = leaves(grid, front.as_ref(), cursor)?.weld(|| (cursor(), Kernel::default()), contour)?;
+    materials.stretch().inspect(|stretch| stretched::place(&mut mesh, grid, stretch));
+    Ok(mesh)
 }

@@ -7,9 +7,9 @@ use std::sync::LazyLock;
 use glam::{IVec3, Vec3};
 use isostream_protocol::chunk::{Frame, MAX_CELLS, MAX_POINTS};
 use isostream_store::StoreError;
-use isostream_store::materials::{Vertex, VertexReader};
+use isostream_store::materials::{OUTSIDE, Vertex, VertexReader};
 
-use super::cells::{Corner, OUTSIDE, SHAPES, Shape};
+use super::cells::{Corner, SHAPES, Shape};
 
 /// The number of the first point of a row.
 fn first(a: usize, b: usize) -> usize {

@@ -21,7 +21,7 @@ struct Case {
 
 /// By shape, and by a bit for each node that is inside.
 static CASES: LazyLock<[Vec<Case>; 4]> = LazyLock::new(|| {
-    Shape::ALL.map(|shape| {
+    Shape::SOLID.map(|shape| {
         let faces: Vec<Vec<u8>> = shape.faces().iter().map(|face| face.to_vec()).collect();
         let case = |inside: u8| Case {
             triangles: cell_triangles(&faces, inside),
@@ -100,7 +100,7 @@ mod tests {
     #[test]
     fn the_two_sides_of_any_plane_add_up_to_the_cell() {
         let corners: [&[u8]; 4] = [&[0, 1, 2, 4], &[0, 1, 3, 2, 4], &[0, 1, 2, 4, 5, 6], &[0, 1, 2, 3, 4, 5, 6, 7]];
-        for (shape, corners) in Shape::ALL.into_iter().zip(corners) {
+        for (shape, corners) in Shape::SOLID.into_iter().zip(corners) {
             let point =
                 |node: usize| DVec3::from([0, 1, 2].map(|axis| f64::from(corners[node % corners.len()] >> axis & 1)));
             let offsets = std::array::from_fn(point);

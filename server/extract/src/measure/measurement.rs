@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-/// The size of a surface or of a part of it.
+/// The size of a surface or of a part of it. For isolines, `area` is their length, and `volume` the area inside.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Measurement {
     /// Where the data ends, the surface is open. The caps that would close it do not count.

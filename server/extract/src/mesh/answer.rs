@@ -33,8 +33,11 @@ impl Plan for MeshPlan {
 
     fn send_again(&self, role: Role, keys: &[ChunkKey], sink: &dyn Sink) -> Result<(), Stop> {
         let contours = self.contours(self.everything(self.request.budget()));
-        let Some(contour) = contours.iter().find(|contour| contour.role == role) else {
-            return self.send_outline(sink).map(drop);
+        let Some(contour) = contours
+            .iter()
+            .find(|contour| keys.first().is_some_and(|key| (contour.role, contour.source()) == (role, key.source)))
+        else {
+            return if role == Role::Outline { self.send_outline(sink).map(drop) } else { Ok(()) };
         };
         let block_of = |key: &ChunkKey| if let Place::Block(block) = key.place { Some(block) } else { None };
         for alike in keys.chunk_by(|one, other| one.rounding == other.rounding) {
@@ -91,7 +94,7 @@ impl History {
         let view = &plan.request.view;
         let budget = plan.request.budget();
         let framing = Framing::of(view, plan.request.grid);
-        let are_opaque = !view.surfaces.is_empty() && view.surfaces.iter().all(|surface| surface.is_opaque);
+        let are_opaque = !plan.request.layers.is_empty() && view.surfaces.iter().all(|surface| surface.is_opaque);
         if view.options.draw_as != DrawAs::Auto
             || view.method != Method::Sage
             || !are_opaque

@@ -26,7 +26,9 @@ pub(super) fn caps(surface @ MeshSurface { field, iso }: &MeshSurface) -> Result
         let block = field.geometry().block(number)?;
         let own = field.values(number)?;
         let value = |node: &u16| own.values[usize::from(*node)];
-        for (shape, nodes) in block.cells.iter().filter(|(_, nodes)| nodes.iter().map(value).all(f64::is_finite)) {
+        for (shape, nodes) in
+            block.cells.iter().filter(|(shape, nodes)| !shape.is_flat() && nodes.iter().map(value).all(f64::is_finite))
+        {
             for face in shape.faces() {
                 let corners = face.iter().map(|&corner| &nodes[usize::from(corner)]);
                 let values: Vec<f64> = corners.clone().map(value).collect();

@@ -28,7 +28,7 @@ struct Case {
 
 /// By shape, and by the nodes that are inside.
 static CASES: LazyLock<[Vec<Case>; 4]> = LazyLock::new(|| {
-    Shape::ALL.map(|shape| (0..1u32 << shape.nodes()).map(|inside| derive(shape, inside as u8)).collect())
+    Shape::SOLID.map(|shape| (0..1u32 << shape.nodes()).map(|inside| derive(shape, inside as u8)).collect())
 });
 
 fn derive(shape: Shape, inside: u8) -> Case {
@@ -55,6 +55,15 @@ pub(super) struct Cut {
     /// The inside and the outside point of each.
     pub edges: Vec<[u16; 2]>,
     pub triangles: Vec<[u16; 3]>,
+}
+
+impl Cut {
+    /// Triangles whose vertices are `points` themselves, and the share of each vertex along its edge of no length.
+    pub fn on_points(points: impl Iterator<Item = u16>, triangles: Vec<[u16; 3]>) -> (Self, Vec<f64>) {
+        let edges: Vec<_> = points.map(|point| [point; 2]).collect();
+        let shares = vec![0.0; edges.len()];
+        (Self { edges, triangles }, shares)
+    }
 }
 
 /// One thread's buffers.
@@ -85,7 +94,7 @@ impl Kernel {
         }
         let counts = cells.counts();
         let mut first = 0;
-        for shape in Shape::ALL {
+        for shape in Shape::SOLID {
             let nodes = &cells.0[shape as usize];
             let count = counts[shape as usize];
             let sides = &*self.sides;
@@ -95,7 +104,7 @@ impl Kernel {
                 Shape::Tetrahedron => list_crossed::<4>(nodes, sides, chosen, crossed),
                 Shape::Pyramid => list_crossed::<5>(nodes, sides, chosen, crossed),
                 Shape::Wedge => list_crossed::<6>(nodes, sides, chosen, crossed),
-                Shape::Hexahedron => list_crossed::<8>(nodes, sides, chosen, crossed),
+                _ => list_crossed::<8>(nodes, sides, chosen, crossed),
             }
             first += count;
         }

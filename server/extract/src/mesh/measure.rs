@@ -29,7 +29,7 @@ fn measure_block(field: &MeshField, number: usize, iso: f64) -> Result<Measureme
     let block = field.geometry().block(number)?;
     let own = field.values(number)?;
     let mut measured = Measurement::default();
-    for (shape, nodes) in block.cells.iter() {
+    for (shape, nodes) in block.cells.iter().filter(|cell| !cell.0.is_flat()) {
         let span = Span::of(nodes, &own.values);
         let number_of = |node: usize| usize::from(nodes[node.min(nodes.len() - 1)]);
         if span.is_crossed_by(iso) {

@@ -9,7 +9,9 @@
 //! | `answer.rs` | The `Plan`: whether the surfaces come as patches or as pixel splats |
 //! | `refiner.rs`, `estimate.rs` | The patches of a view within a budget |
 //! | `sweep.rs` | Occlusion culling |
-//! | `contour.rs`, `kernel.rs` | The patches of one surface or slice |
+//! | `contour.rs`, `kernel.rs`, `section.rs` | The patches of one surface or slice |
+//! | `materials.rs` | The surfaces of materials |
+//! | `sheet.rs` | A flat mesh, or a slice, as cells for isolines |
 //! | `boundary.rs`, `caps.rs` | The faces that bound the mesh, and the parts of them that close a surface |
 //! | `search.rs`, `span/` | Finding the cells that a surface crosses |
 //! | `measure.rs`, `whole.rs` | Whole surfaces, with no view: their size and their triangles |
@@ -21,10 +23,13 @@ mod contour;
 mod dataset;
 mod estimate;
 mod kernel;
+mod materials;
 mod measure;
 mod plan;
 mod refiner;
 mod search;
+mod section;
+mod sheet;
 pub mod span;
 mod surface;
 mod sweep;

@@ -1,4 +1,4 @@
-//! What a view of a mesh has: isosurfaces, slices, an outline and a boundary.
+//! What a view of a mesh has: isosurfaces, materials, slices, an outline and a boundary.
 
 use std::sync::Arc;
 
@@ -7,6 +7,7 @@ use isostream_protocol::{AxisScale, Backdrop, Budget, Grid, Method, Payload};
 use isostream_store::mesh::Geometry;
 
 use super::contour::MeshContour;
+use super::materials::MaterialView;
 use super::span::IndexKind;
 use super::surface::MeshSurface;
 use crate::view::{ChunkKey, EncodedBatch, Place, Request, Rounding, Sink, SourceId, Stop, digest_floats};
@@ -14,6 +15,8 @@ use crate::view::{ChunkKey, EncodedBatch, Place, Request, Rounding, Sink, Source
 pub(super) struct MeshPlan {
     pub request: Request<MeshSurface>,
     pub geometry: Arc<Geometry>,
+    pub materials: Vec<MaterialView>,
+    pub is_flat: bool,
     pub span_index: IndexKind,
     /// The space of the stored normals.
     pub stored_scale: AxisScale,
@@ -23,7 +26,7 @@ pub(super) struct MeshPlan {
 #[derive(Clone, Copy)]
 pub(super) struct Scope {
     pub has_surfaces: bool,
-    /// The slices, the outline and the boundary.
+    /// The materials, the slices, the outline and the boundary.
     pub has_others: bool,
     pub backdrop: Backdrop,
     pub budget: u64,
@@ -41,18 +44,37 @@ impl MeshPlan {
         self.request.view.options.axis_scale.inverse().grid(&self.request.grid)
     }
 
-    /// The surfaces, the slices and the boundary in `scope`.
+    /// All parts in `scope` but the outline.
     pub fn contours(&self, scope: Scope) -> Vec<MeshContour> {
-        let Request { view, layers, sliced, .. } = &self.request;
+        let Request { view, layers, sliced, material_colouring, .. } = &self.request;
         let grid = &self.unscaled_grid();
         let scale = view.options.axis_scale;
+        let normal_scale = scale.over(self.stored_scale);
         let surfaces = layers.iter().filter(|_| scope.has_surfaces);
-        let surfaces = surfaces.map(|layer| MeshContour::of_layer(layer, grid, scale.over(self.stored_scale)));
-        let slices = (0..).zip(sliced).zip(&view.slices).filter_map(|((number, field), slice)| {
-            Some(MeshContour::of_slice(number, field.as_ref()?, &scale.inverse().plane(slice.plane), grid))
-        });
-        let boundary = view.options.boundary.then(|| MeshContour::of_boundary(&self.geometry, grid, scale));
-        surfaces.chain(slices.chain(boundary).filter(|_| scope.has_others)).collect()
+        let mut contours: Vec<_> = surfaces.map(|layer| MeshContour::of_layer(layer, grid, normal_scale)).collect();
+        if !scope.has_others {
+            return contours;
+        }
+        for group in &self.materials {
+            contours.extend(MeshContour::of_materials(group, material_colouring.as_ref(), grid, normal_scale));
+        }
+        for ((number, field), slice) in (0..).zip(sliced).zip(&view.slices) {
+            let plane = scale.inverse().plane(slice.plane);
+            match field {
+                Some(field) => {
+                    contours.push(MeshContour::of_slice(number, field, (!self.is_flat).then_some(plane), grid))
+                }
+                None => contours.extend(
+                    self.materials
+                        .iter()
+                        .flat_map(|group| MeshContour::of_sliced_materials(group, number, &plane, grid)),
+                ),
+            }
+        }
+        contours.extend(
+            (view.options.boundary && !self.is_flat).then(|| MeshContour::of_boundary(&self.geometry, grid, scale)),
+        );
+        contours
     }
 
     /// Whether hidden patches are left out. A moving camera would soon look behind what is nearest, so it gets them all.

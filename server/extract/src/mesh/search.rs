@@ -58,6 +58,7 @@ fn index_key(field: &MeshField, region: &Range<usize>) -> [u64; 3] {
 pub fn index_field(field: &MeshField, kind: IndexKind, is_cancelled: &dyn Fn() -> bool) -> Result<(), StoreError> {
     let cache = field.geometry().cache();
     if !field.pair_spans().is_empty()
+        || field.is_blend()
         || field.geometry().size()[1].saturating_mul(cell_bytes(field)) > cache.capacity() / 3
     {
         return Ok(());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use isostream_protocol::Spread;
+use isostream_protocol::{Moment, Spread};
 use isostream_store::mesh::MeshField;
 use isostream_store::survey::spread_of_mesh;
 use isostream_store::{Store, StoreError};
@@ -37,8 +37,8 @@ impl LevelSet for MeshSurface {
 }
 
 impl Field for MeshField {
-    fn open(store: &Store, field: usize, step: usize) -> Result<Arc<Self>, StoreError> {
-        store.mesh_field(field, step)
+    fn open(store: &Store, field: usize, moment: Moment) -> Result<Arc<Self>, StoreError> {
+        store.mesh_field(field, moment)
     }
 
     fn id(&self) -> u64 {

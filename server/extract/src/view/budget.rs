@@ -8,6 +8,7 @@
 //! | Chunks of a diamond hierarchy | The tolerance on screen |
 //! | Patches of a mesh | The step that vertices are rounded to |
 //! | Pixel splats | The width of a splat |
+//! | Isolines | The tolerance on screen |
 //! | A rough front | The size of its tetrahedra |
 //!
 //! [`fit`] makes the view, and looks at its *load*: the share of the budget that it takes. Above 1, the setting gets

@@ -66,6 +66,8 @@ pub(crate) enum Place {
     Block(usize),
     /// A tile of a slice's quadtree.
     SliceTile { level: i32, at: [u32; 2] },
+    /// The isolines in one part of a sheet. Those that are too many for a batch come in several pieces.
+    Lines { part: u64, piece: u32 },
     /// A tile of the pixel splats of one surface.
     SplatTile { surface: u8, at: [u16; 2] },
     /// The source is not divided.

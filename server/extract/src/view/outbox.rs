@@ -2,6 +2,7 @@
 
 use isostream_protocol::Payload;
 use isostream_protocol::chunk::BatchWriter;
+use isostream_protocol::lines::LineWriter;
 use isostream_protocol::patch::PatchWriter;
 use isostream_protocol::splats::SplatWriter;
 
@@ -32,6 +33,16 @@ impl Writer for PatchWriter {
 
     fn take(&mut self) -> (usize, Payload) {
         (self.decoded_bytes(), Payload::Patches(self.finish()))
+    }
+}
+
+impl Writer for LineWriter {
+    fn is_full(&self) -> bool {
+        self.is_full()
+    }
+
+    fn take(&mut self) -> (usize, Payload) {
+        (self.decoded_bytes(), Payload::Lines(self.finish()))
     }
 }
 

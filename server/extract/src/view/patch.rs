@@ -48,6 +48,14 @@ impl Patch {
         self
     }
 
+    /// The same, with each vertex where `place` puts it.
+    pub fn moved(mut self, place: impl Fn(Vec3, Normal) -> (Vec3, Normal)) -> Self {
+        for (position, normal) in self.positions.iter_mut().zip(&mut self.normals) {
+            (*position, *normal) = place(*position, *normal);
+        }
+        self
+    }
+
     pub fn positions(&self) -> &[Vec3] {
         &self.positions
     }

@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use isostream_protocol::{
-    Coding, Grid, Role, Scale, ShownMaterials, ShownSurface, Spread, Subject, View, limits, text,
+    Coding, Grid, Moment, Role, Scale, ShownMaterials, ShownSurface, Spread, Subject, View, limits, text,
 };
-use isostream_store::{Store, StoreError, Stretch};
+use isostream_store::{Passage, Store, StoreError, Stretch};
 use rustc_hash::FxHashSet;
 
 use super::criteria::Criteria;
 use super::key::SourceId;
 use crate::dataset::Dataset;
 
-/// One field of a data set at one step.
+/// One field of a data set at one moment.
 pub(crate) trait Field: Send + Sync {
-    fn open(store: &Store, field: usize, step: usize) -> Result<Arc<Self>, StoreError>;
+    fn open(store: &Store, field: usize, moment: Moment) -> Result<Arc<Self>, StoreError>;
     /// A random number that tells it from all other data.
     fn id(&self) -> u64;
     /// Its lowest and highest valid value, if it has any.
@@ -74,14 +74,15 @@ impl<S: LevelSet> Layer<S> {
     }
 }
 
-/// A view of one step, with its fields opened.
+/// A view of one moment, with its fields opened.
 pub(crate) struct Request<S: LevelSet> {
-    /// It has passed [`View::check`].
+    /// It has passed [`View::check`]. Its moment is the one that is shown.
     pub view: View,
     /// In the view's scaled space.
     pub grid: Grid,
     pub stretch: Option<Arc<Stretch>>,
     /// The view's surfaces, without those that repeat an earlier one. A client shows a chunk in one role only.
+    /// Flat data has none: its surfaces are isolines.
     pub layers: Vec<Layer<S>>,
     /// The field that each slice shows, unless it shows the materials.
     pub sliced: Vec<Option<Colouring<S::Field>>>,
@@ -100,17 +101,22 @@ impl<S: LevelSet> Request<S> {
         surface_of: impl Fn(Arc<S::Field>, f64) -> S,
     ) -> Result<Self, StoreError> {
         let store = dataset.store();
-        let step = view.step as usize;
-        if step >= store.steps() {
+        if view.moment().number() > (store.steps() - 1) as f64 {
             store.refresh()?;
         }
+        let has_materials =
+            view.slices.iter().any(|slice| slice.field.is_none()) || !view.materials.surfaces.is_empty();
+        let (moment, why_whole) = store.shown_moment(view.moment(), has_materials)?;
+        let view = &view.clone().at(moment);
+        let is_flat = store.manifest.flatness().is_some();
         let mut layers: Vec<Layer<S>> = Vec::new();
         let mut surfaces = Vec::new();
         for (number, asked) in (0..).zip(&view.surfaces) {
             let field = store.field_number(Some(&asked.field))?;
-            let contoured = S::Field::open(store, field, step)?;
-            let (colour_by, colouring) = open_scaled(store, view, asked.colour_by.as_ref(), Carrier::Vertices)?.unzip();
-            let iso = asked.iso.map_or_else(|| dataset.suggest_iso(field, step), Ok)?;
+            let contoured = S::Field::open(store, field, moment)?;
+            let colour_by = asked.colour_by.as_ref().filter(|_| !is_flat);
+            let (colour_by, colouring) = open_scaled(store, view, colour_by, Carrier::Vertices)?.unzip();
+            let iso = asked.iso.map_or_else(|| dataset.suggest_iso(field, moment.rounded().index()), Ok)?;
             surfaces.push(ShownSurface { field: asked.field.clone(), iso, colouring });
             let layer = Layer {
                 number,
@@ -129,23 +135,27 @@ impl<S: LevelSet> Request<S> {
         let (sliced, slices): (Vec<_>, _) = opened.map(|found| found.map(Option::unzip)).collect::<Result<_, _>>()?;
         let (material_colouring, colouring) =
             open_scaled(store, view, view.materials.colour_by.as_ref(), Carrier::Vertices)?.unzip();
-        let are_sliced = sliced.iter().any(Option::is_none);
-        let has_materials = are_sliced || !view.materials.surfaces.is_empty();
         let ids = if has_materials { numbered_materials(store, view)? } else { Vec::new() };
         let subject = Subject {
             dataset: view.dataset.clone(),
             step: view.step,
-            time: store.time(step),
+            fraction: moment.fraction,
+            time: store.time_at(moment),
             surfaces,
             slices,
             materials: ShownMaterials { ids, colouring },
             axis_scale: view.options.axis_scale,
         };
-        let notice = layers
-            .iter()
-            .find_map(|layer| layer.surface.why_empty())
+        let why_unseen = (is_flat && !view.takes_isolines && !layers.is_empty())
+            .then(|| "No surface: the data is flat. Update this viewer to see its isolines.".into());
+        // Isolines that move between two meshes may exist although the nearer step has none.
+        let is_morphed = store.passage(moment)? == Passage::Morph;
+        let notice = why_unseen
+            .or_else(|| layers.iter().filter(|_| !is_morphed).find_map(|layer| layer.surface.why_empty()))
+            .or(why_whole)
             .or_else(|| why_inexact(store, &subject))
             .or_else(|| why_partial(store, view));
+        layers.retain(|_| !is_flat);
         let grid = view.options.axis_scale.grid(&store.viewed_grid());
         let stretch = store.stretch().cloned();
         Ok(Self { view: view.clone(), grid, stretch, layers, sliced, material_colouring, subject, notice })
@@ -182,7 +192,7 @@ fn open_scaled<F: Field>(
     carrier: Carrier,
 ) -> Result<Option<Scaled<F>>, StoreError> {
     let Some(name) = name else { return Ok(None) };
-    let field = F::open(store, store.field_number(Some(name))?, view.step as usize)?;
+    let field = F::open(store, store.field_number(Some(name))?, view.moment())?;
     let spread = view.takes_spreads.then(|| field.spread()).transpose()?;
     let spread = spread
         .map(|spread| Spread { warp: spread.warp.filter(|_| spread.is_wide || carrier == Carrier::Tiles), ..spread });
@@ -192,7 +202,7 @@ fn open_scaled<F: Field>(
 
 /// The ids of the materials that a front numbers from 1. Of an atlas, those that `view` asks for come first.
 fn numbered_materials(store: &Store, view: &View) -> Result<Vec<i64>, StoreError> {
-    let mut ids: Vec<i64> = store.material_groups(view.step as usize)?.iter().flat_map(|group| group.ids()).collect();
+    let mut ids: Vec<i64> = store.present_materials(view.step as usize)?.iter().map(|present| present.id).collect();
     if ids.len() > limits::MATERIALS {
         let asked: FxHashSet<i64> = view.materials.surfaces.iter().map(|surface| surface.id).collect();
         ids.sort_by_key(|id| !asked.contains(id));

@@ -61,7 +61,7 @@ impl Plan for VolumePlan {
             }
             Role::Material(_) => self.materials.iter().try_for_each(|materials| materials.send_again(keys, sink)),
             Role::Slice(number) => self.slices.get(usize::from(number)).map_or(Ok(()), |slice| slice.send(keys, sink)),
-            Role::Outline | Role::Boundary => Ok(()),
+            Role::Outline | Role::Boundary | Role::Isolines(_) => Ok(()),
         }
     }
 }
@@ -86,18 +86,22 @@ impl VolumePlan {
 
     fn held_chunks(&self) -> HeldChunks {
         let View { camera, error_px, .. } = self.request.view;
-        HeldChunks { surfaces: self.opaque_layers().map(Layer::id).collect(), camera, error_px }
+        let layers = self.opaque_layers().chain(self.union.iter().map(|union| &union.layer));
+        HeldChunks { surfaces: layers.map(Layer::id).collect(), camera, error_px }
+    }
+
+    fn can_cast(&self) -> bool {
+        let spacing = self.request.grid.spacing();
+        spacing.max_element() <= MOST_ANISOTROPY * spacing.min_element()
     }
 
     /// The parts that may come as splats.
     fn splat_candidates(&self) -> Selection {
-        let spacing = self.request.grid.spacing();
         let is_allowed = self.request.view.options.draw_as == DrawAs::Auto && self.request.view.method == Method::Sage;
-        let can_cast = spacing.max_element() <= MOST_ANISOTROPY * spacing.min_element();
         let are_materials_opaque =
             !self.materials.is_empty() && self.materials.iter().all(MaterialLayer::are_all_opaque);
         Selection {
-            layers: self.opaque_layers().map(|layer| layer.number).filter(|_| is_allowed && can_cast).collect(),
+            layers: self.opaque_layers().map(|layer| layer.number).filter(|_| is_allowed && self.can_cast()).collect(),
             materials: is_allowed && are_materials_opaque && PatchSource::suits(&self.framing()),
             slices: false,
         }
@@ -140,11 +144,16 @@ impl History {
         let framing = plan.framing();
         let candidates = plan.splat_candidates();
         let others = plan.everything().without(&candidates);
-        let estimate = probe(&framing, plan.layers_in(&candidates))?;
-        let mut favours_chunks = candidates.layers.is_empty() || self.favours_chunks(plan, &estimate);
+        // Materials that rays cannot find are drawn into splats from their patches.
+        let union = plan.union.as_ref().filter(|_| candidates.materials && plan.can_cast());
+        let needs_patches = candidates.materials && union.is_none();
+        let cast_layers = || plan.layers_in(&candidates).chain(union.map(|union| &union.layer));
+        let mut estimate = probe(&framing, cast_layers())?;
+        union.into_iter().try_for_each(|union| union.add_caps_to(&mut estimate, &framing))?;
+        let mut favours_chunks = cast_layers().next().is_none() || self.favours_chunks(plan, &estimate);
 
         let mut backdrop_budget = budget as f64 * BACKDROP_SHARE;
-        if !favours_chunks && !candidates.materials {
+        if !favours_chunks && !needs_patches {
             let for_pixels = LEAST_BACKDROP_TRIANGLES.max(BACKDROP_TRIANGLES_PER_PX * estimate.covered_px);
             backdrop_budget = backdrop_budget.min(for_pixels);
         }
@@ -159,7 +168,7 @@ impl History {
 
         // The materials' patches are chosen once, and then either sent or drawn into splats.
         let dry_run = DryRun::of(sink);
-        let patches = candidates.materials.then(|| self.choose_patches(plan, &dry_run)).transpose()?;
+        let patches = needs_patches.then(|| self.choose_patches(plan, &dry_run)).transpose()?;
         let favours_patches =
             |splats: u64| patches.as_ref().is_none_or(|patches| dry_run.favours_triangles(patches, budget, splats));
         self.held = Some(plan.held_chunks());
@@ -179,7 +188,9 @@ impl History {
         let send = |role: Role, keys: &[_], sink: &dyn Sink| plan.send_again(role, keys, sink);
         let materials = patches.as_ref().and_then(|drawn| MaterialLayer::source(&plan.materials, drawn, &send));
         let layers = plan.layers_in(&candidates).map(|layer| layer as &dyn SplatSource);
-        let sources: Vec<_> = layers.chain(materials.iter().map(|source| source as &dyn SplatSource)).collect();
+        let materials_source =
+            union.map(|union| union as &dyn SplatSource).or(materials.as_ref().map(|source| source as _));
+        let sources: Vec<_> = layers.chain(materials_source).collect();
         let covered_px = estimate.covered_px + if materials.is_some() { framing.pixels() / 4.0 } else { 0.0 };
         let fitted = self.sizer.picture(&framing, &sources, covered_px, left, sink)?;
         // Only now is it known how many splats the materials have.

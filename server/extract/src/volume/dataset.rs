@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use glam::{DVec3, UVec3};
-use isostream_protocol::{Count, Distribution, Grid, Simd, View};
+use isostream_files::surface::SurfaceMesh;
+use isostream_protocol::{Count, Distribution, Grid, Moment, Plane, Simd, View};
 use isostream_store::steps::SparseRecord;
 use isostream_store::survey::Survey;
 use isostream_store::{Progress, Store, StoreError, grouped};
@@ -13,9 +14,12 @@ use super::count::{count_active_cells, estimate_active_cells};
 use super::measure::measure;
 use super::plan::VolumePlan;
 use super::points::values_at;
+use super::sheet::GridSheet;
 use super::surface::Surface;
 use super::whole::{capped_mesh_of, front_within, mesh_of};
 use crate::dataset::{Dataset, Description, SurfaceOptions, WholeSurface, listed};
+use crate::isolines::{Isolines, with_isolines};
+use crate::materials::{material_mesh, measure_group, measure_groups};
 use crate::measure::{Effort, Estimate, Measurement};
 use crate::view::{Field, LevelSet, Plan, Request};
 
@@ -25,8 +29,8 @@ pub(crate) struct VolumeDataset {
 }
 
 impl VolumeDataset {
-    fn level_set(&self, field: usize, step: usize, iso: f64) -> Result<Surface, StoreError> {
-        Ok(Surface::new(self.store.volume(field, step)?, iso).with_simd(self.simd))
+    fn level_set(&self, field: usize, moment: Moment, iso: f64) -> Result<Surface, StoreError> {
+        Ok(Surface::new(self.store.volume(field, moment)?, iso).with_simd(self.simd))
     }
 }
 
@@ -96,16 +100,16 @@ impl Dataset for VolumeDataset {
         Ok(Survey::of_volume(&volume)?.first_iso(volume.spread()?))
     }
 
-    fn count(&self, field: usize, step: usize, iso: f64) -> Result<u64, StoreError> {
-        count_active_cells(&self.level_set(field, step, iso)?)
+    fn count(&self, field: usize, moment: Moment, iso: f64) -> Result<u64, StoreError> {
+        count_active_cells(&self.level_set(field, moment, iso)?)
     }
 
     fn quick_count(&self, field: usize, step: usize, iso: f64) -> Result<Count, StoreError> {
-        estimate_active_cells(&self.level_set(field, step, iso)?)
+        estimate_active_cells(&self.level_set(field, step.into(), iso)?)
     }
 
-    fn measure(&self, field: usize, step: usize, iso: f64) -> Result<Measurement, StoreError> {
-        measure(&*self.store.volume(field, step)?, iso, Effort::Exact)
+    fn measure(&self, field: usize, moment: Moment, iso: f64) -> Result<Measurement, StoreError> {
+        measure(&*self.store.volume(field, moment)?, iso, Effort::Exact)
     }
 
     fn quick_measure(&self, field: usize, step: usize, iso: f64) -> Result<Estimate, StoreError> {
@@ -115,11 +119,11 @@ impl Dataset for VolumeDataset {
     fn surface(
         &self,
         field: usize,
-        step: usize,
+        moment: Moment,
         iso: f64,
         options: SurfaceOptions,
     ) -> Result<WholeSurface, StoreError> {
-        let surface = self.level_set(field, step, iso)?;
+        let surface = self.level_set(field, moment, iso)?;
         let mesh = if options.is_capped {
             capped_mesh_of(&surface, options.distance)?
         } else {
@@ -129,16 +133,32 @@ impl Dataset for VolumeDataset {
         Ok(WholeSurface { mesh, notice: why_empty.or_else(|| self.store.why_inexact(field, iso)) })
     }
 
-    fn values_at(&self, field: usize, step: usize, points: &[DVec3]) -> Result<Option<Vec<f64>>, StoreError> {
-        values_at(&*self.store.volume(field, step)?, points).map(Some)
+    fn isolines(&self, field: usize, moment: Moment, plane: Option<&Plane>) -> Result<Isolines, StoreError> {
+        GridSheet::new(self.store.viewed_volume(field, moment)?, plane).map(Isolines::on)
+    }
+
+    fn material_surface(&self, id: i64, step: usize, distance: Option<f64>) -> Result<SurfaceMesh, StoreError> {
+        let groups = self.store.material_groups(step)?;
+        let group = groups.iter().find(|group| group.roster().number(id).is_some());
+        group.map_or_else(|| Ok(SurfaceMesh::default()), |group| material_mesh(group, id, distance))
+    }
+
+    fn measure_materials(&self, ids: &[i64], step: usize) -> Result<Vec<Measurement>, StoreError> {
+        let groups = self.store.material_groups(step)?;
+        measure_groups(ids, groups.iter().map(|group| (group.roster(), |numbers: &[u8]| measure_group(group, numbers))))
+    }
+
+    fn values_at(&self, field: usize, moment: Moment, points: &[DVec3]) -> Result<Option<Vec<f64>>, StoreError> {
+        values_at(&*self.store.volume(field, moment)?, points).map(Some)
     }
 
     fn plan(&self, view: &View) -> Result<Arc<dyn Plan>, StoreError> {
         let shape = self.store.manifest.cell_shape();
         let surface_of =
             |volume, iso| Surface::new(volume, iso).with_simd(self.simd).scaled(view.options.axis_scale, shape);
-        let request = Request::open(self, view, surface_of)?;
-        Ok(Arc::new(VolumePlan::new(&self.store, request)?))
+        with_isolines(self, view, |view| {
+            Ok(Arc::new(VolumePlan::new(&self.store, Request::open(self, view, surface_of)?)?))
+        })
     }
 
     fn release(&self, field: usize, step: usize) -> Result<(), StoreError> {

@@ -9,7 +9,8 @@
 //! | `chunks.rs`, `contour/` | An isosurface as chunks, by marching cubes |
 //! | `splats.rs`, `cast/`, `probe.rs` | An isosurface as pixel splats, by ray casting, and an estimate of their cost |
 //! | `stretched.rs` | The chunks of a stretched grid, as patches |
-//! | `slice/` | A field on a plane |
+//! | `union.rs` | Materials as pixel splats, by the same rays |
+//! | `slice/`, `sheet.rs` | A field on a plane: as tiles, and as cells for isolines |
 //! | `smoothing.rs` | Smoothed gradients, for the normals of noisy data |
 //! | `count.rs`, `measure.rs`, `cell_masks.rs`, `whole.rs` | Whole surfaces, with no view: their cells, their size and their triangles |
 
@@ -26,11 +27,13 @@ mod points;
 mod probe;
 mod refiner;
 mod rough;
+mod sheet;
 mod slice;
 mod smoothing;
 mod splats;
-mod stretched;
+pub(crate) mod stretched;
 mod surface;
+mod union;
 mod whole;
 
 pub use count::{count_active_cells, estimate_active_cells};

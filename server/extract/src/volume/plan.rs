@@ -6,8 +6,9 @@
 use isostream_protocol::tiles::TILE_PRIMITIVES;
 use isostream_store::{Store, StoreError};
 
-use super::slice::{Slice, Sliced};
+use super::slice::{Heights, Slice, Sliced};
 use super::surface::Surface;
+use super::union::Union;
 use crate::materials::{Group, MaterialLayer};
 use crate::view::{Drawn, Layer, Request, Sink, Stop};
 
@@ -15,6 +16,8 @@ pub(super) struct VolumePlan {
     pub request: Request<Surface>,
     /// One for each group of materials that has some of the view's.
     pub materials: Vec<MaterialLayer>,
+    /// The same materials for rays, if nothing of them shows but their outside.
+    pub union: Option<Union>,
     pub slices: Vec<Slice>,
 }
 
@@ -47,13 +50,14 @@ impl VolumePlan {
         if volumes.any(|volume| volume.grid().dims != request.grid.dims) {
             return Err(StoreError::Request("the store has just gained a finer level. Ask again.".into()));
         }
-        let has_materials = !view.materials.surfaces.is_empty() || !view.slices.is_empty() && store.has_materials();
+        let has_materials = !view.materials.surfaces.is_empty()
+            || !view.slices.is_empty() && store.has_materials() && view.moment().is_whole();
         let groups = if has_materials { store.material_groups(step)? } else { Vec::new() };
         let groups: Vec<Group> =
             groups.into_iter().map(|group| Group::new(group, &request.subject.materials.ids)).collect();
         let field = store.field_number(view.materials.colour_by.as_deref())?;
         let colour_by = request.material_colouring.clone().map(|colouring| (field, colouring));
-        let materials =
+        let materials: Vec<_> =
             groups.iter().filter_map(|group| MaterialLayer::new(group.clone(), view, colour_by.clone())).collect();
         let mut slices = Vec::new();
         for ((number, asked), colouring) in (0..).zip(&view.slices).zip(&request.sliced) {
@@ -65,9 +69,13 @@ impl VolumePlan {
                 }
                 (Some(colouring), _) => Sliced::Volume(colouring),
             };
-            slices.push(Slice::new(number, sliced, request.grid, request.stretch.clone(), &asked.plane));
+            let heights = Heights::of(Some(&asked.plane), &request.grid);
+            slices.extend(
+                heights.map(|heights| Slice::new(number, sliced, request.grid, request.stretch.clone(), heights)),
+            );
         }
-        Ok(Self { request, materials, slices })
+        let union = if let [only] = &materials[..] { Union::of(only, view, store.manifest.cell_shape()) } else { None };
+        Ok(Self { request, materials, union, slices })
     }
 
     pub fn everything(&self) -> Selection {

@@ -1,7 +1,7 @@
 //! A volume's values at any points, interpolated trilinearly in 64 bits.
 
-use glam::{BVec3, DVec3, UVec3};
-use isostream_store::{Key, Reader, StoreError, Volume, with_key};
+use glam::DVec3;
+use isostream_store::{Reader, StoreError, Volume};
 
 use crate::watching;
 use crate::welding::in_order;
@@ -22,7 +22,9 @@ pub(super) fn values_at(volume: &Volume, points: &[DVec3]) -> Result<Vec<f64>, S
             let index = volume.stretch().map_or(even, |stretch| stretch.index(even));
             DVec3::select((index - index.round()).abs().cmplt(DVec3::splat(SNAP)), index.round(), index)
         });
-        with_key!(volume.sample_type(), K => indices.map(|index| value_at::<K>(volume, reader, index)).collect())
+        let is_inside =
+            |index: DVec3| index.cmpge(DVec3::ZERO).all() && index.cmple(volume.grid().last().as_dvec3()).all();
+        indices.map(|index| if is_inside(index) { reader.interpolate(0, index) } else { Ok(f64::NAN) }).collect()
     };
     let mut values = Vec::with_capacity(points.len());
     for batch in points.chunks(RUN).collect::<Vec<_>>().chunks(BATCH) {
@@ -30,21 +32,4 @@ pub(super) fn values_at(volume: &Volume, points: &[DVec3]) -> Result<Vec<f64>, S
         in_order::<_, _, Vec<f64>>(batch, || Reader::new(volume), read)?.into_iter().for_each(|run| values.extend(run));
     }
     Ok(values)
-}
-
-fn value_at<K: Key>(volume: &Volume, reader: &mut Reader, index: DVec3) -> Result<f64, StoreError> {
-    if !(index.cmpge(DVec3::ZERO).all() && index.cmple(volume.grid().last().as_dvec3()).all()) {
-        return Ok(f64::NAN);
-    }
-    let share = index.fract();
-    let mut sum = 0.0;
-    for corner in 0..8 {
-        let is_upper = BVec3::new(corner & 1 != 0, corner & 2 != 0, corner & 4 != 0);
-        let weight = DVec3::select(is_upper, share, 1.0 - share).element_product();
-        if weight > 0.0 {
-            let (brick, place) = volume.pyramid().locate(0, (index.as_uvec3() + UVec3::from(is_upper)).as_ivec3());
-            sum += weight * volume.sample_type().value(reader.samples(brick)?.get::<K>()[place].widen());
-        }
-    }
-    Ok(sum)
 }

@@ -14,6 +14,9 @@ use crate::view::{Adjustable, Attempt, Deferred, Drawn, Request, Sink, Stop, fit
 /// The most split diamonds in a rough front of whole lattices.
 const ROUGH_DIAMONDS: usize = 400;
 
+/// How much coarser it starts for materials that rays can find. Their patches take four times the bytes of chunks.
+const MATERIAL_COARSENESS: f64 = 2.0;
+
 /// The rough front of the surfaces in `selection`, which reads only coarse bricks.
 ///
 /// It has at most `budget` primitives, and is empty if even the coarsest has more.
@@ -23,7 +26,9 @@ pub(super) fn rough_front(
     budget: u64,
     sink: &dyn Sink,
 ) -> Result<Drawn, Stop> {
-    let coarseness = Coarseness { scale: WHOLE_LATTICE_SCALE, is_sparse: false };
+    let is_behind_rays = selection.materials && plan.union.is_some();
+    let scale = WHOLE_LATTICE_SCALE * if is_behind_rays { MATERIAL_COARSENESS } else { 1.0 };
+    let coarseness = Coarseness { scale, is_sparse: false };
     let Attempt { result: (drawn, batches), load } =
         fit(&mut CoarsenessSearch { plan, selection, budget, sink, coarseness })?;
     if load > 1.0 {

@@ -2,7 +2,7 @@
 //!
 //! Its chunks go to a client as patches in even space, so that no client needs to know of the stretch.
 
-use glam::{DVec3, Vec3};
+use glam::{DMat3, DVec3, Vec3};
 use isostream_files::surface::SurfaceMesh;
 use isostream_protocol::Grid;
 use isostream_protocol::chunk::{ChunkParts, Mesh, Normal, Precision, Splat, Vertex};
@@ -33,12 +33,22 @@ pub(super) fn patch_of(
     }
     let to_world = surface.normal_matrix.as_dmat3();
     let moved = |vertex: &Vertex| {
-        let index = Vec3::from(vertex.position).min(last.as_vec3()).as_dvec3();
-        let gradient = vertex.normal.vector().as_dvec3() / stretch.width_around(index, f64::from(1 << level));
-        (stretch.position(index).as_vec3(), Normal::along((to_world * gradient).normalize_or(DVec3::Z).as_vec3()))
+        in_even_space(stretch, to_world, (Vec3::from(vertex.position).min(last.as_vec3()), vertex.normal), level)
     };
     let (positions, normals) = mesh.vertices.iter().map(moved).unzip();
     (Patch::new(positions, normals, mesh.triangles).at_level(level as u8), chunk.values.map(|_| mesh.values))
+}
+
+/// A vertex of `level` in even space, with its normal in the space that `to_world` takes a gradient to.
+pub(crate) fn in_even_space(
+    stretch: &Stretch,
+    to_world: DMat3,
+    (index, normal): (Vec3, Normal),
+    level: u32,
+) -> (Vec3, Normal) {
+    let index = index.as_dvec3();
+    let gradient = normal.vector().as_dvec3() / stretch.width_around(index, f64::from(1 << level));
+    (stretch.position(index).as_vec3(), Normal::along((to_world * gradient).normalize_or(DVec3::Z).as_vec3()))
 }
 
 /// Adds the tetrahedron on every other corner of a splat's cell. Seen along an axis, it covers the whole cell.
@@ -51,7 +61,7 @@ fn add_tetrahedron(mesh: &mut Mesh, Splat { position, normal, size }: Splat) {
 }
 
 /// Moves a whole surface, which was placed as if `grid` were even and has its normals in index space.
-pub(super) fn place(mesh: &mut SurfaceMesh, grid: &Grid, stretch: &Stretch) {
+pub(crate) fn place(mesh: &mut SurfaceMesh, grid: &Grid, stretch: &Stretch) {
     let (to_world, to_index) = (grid.affine(), grid.affine().inverse());
     let normal_matrix = grid.normal_matrix();
     mesh.positions.par_iter_mut().zip(&mut *mesh.normals).for_each(|(position, normal)| {

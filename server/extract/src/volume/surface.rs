@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use glam::{DVec3, Mat3};
 use isostream_hierarchy::{Diamond, Tetrahedron};
-use isostream_protocol::{AxisScale, Simd, Spread};
+use isostream_protocol::{AxisScale, Moment, Simd, Spread};
 use isostream_store::survey::spread_of_volume;
 use isostream_store::{ErrorCode, Gauge, Reader, Store, StoreError, Volume};
 
@@ -85,8 +85,8 @@ impl Surface {
 }
 
 impl Field for Volume {
-    fn open(store: &Store, field: usize, step: usize) -> Result<Arc<Self>, StoreError> {
-        store.viewed_volume(field, step)
+    fn open(store: &Store, field: usize, moment: Moment) -> Result<Arc<Self>, StoreError> {
+        store.viewed_volume(field, moment)
     }
 
     fn id(&self) -> u64 {
@@ -117,9 +117,9 @@ impl LevelSet for Surface {
     }
 
     fn why_empty(&self) -> Option<String> {
-        let is_flat = self.volume.grid().dims.contains(&1);
+        let is_line = self.volume.grid().dims.contains(&1) && self.volume.grid().flat_axes().is_none();
         outside_range(self.volume.range(), self.iso)
-            .or(is_flat.then(|| "No surface: the volume is one sample thick.".into()))
+            .or(is_line.then(|| "No surface: the volume is one sample thick.".into()))
     }
 }
 

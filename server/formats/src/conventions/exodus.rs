@@ -16,7 +16,7 @@ pub(super) fn recognizes(file: &Container) -> bool {
     file.has_dimension("num_nodes") && (file.has("coord") || file.has("coordx"))
 }
 
-/// A block of solid cells.
+/// A block of cells.
 struct Block {
     number: usize,
     /// The nodes of each cell, counted from 1.
@@ -27,8 +27,8 @@ struct Block {
 }
 
 impl Block {
-    /// Block `number`, unless it is empty or not solid.
-    fn read(file: &Container, number: usize) -> Result<Option<Self>> {
+    /// Block `number`, unless it is empty or not solid. It `takes_flat` cells in place of solid ones if asked.
+    fn read(file: &Container, number: usize, takes_flat: bool) -> Result<Option<Self>> {
         let name = format!("connect{number}");
         let kind = file.attributes(&name).joined("elem_type").unwrap_or_default().to_uppercase();
         let width = file.array(&name).and_then(|array| array.shape.get(1).copied()).unwrap_or(0);
@@ -41,6 +41,11 @@ impl Block {
                     "its block {number} has polyhedra, which are not read from Exodus. Save it from ParaView as .vtu."
                 )
             }
+            ("TRI", 3..6) if takes_flat => (5, (0..3).collect()),
+            ("TRI", 6 | 7) if takes_flat => (22, (0..6).collect()),
+            ("QUA" | "SHE", 4..8) if takes_flat => (9, (0..4).collect()),
+            ("QUA" | "SHE", 8) if takes_flat => (23, (0..8).collect()),
+            ("QUA" | "SHE", 9) if takes_flat => (28, (0..9).collect()),
             ("HEX", _) if kind.contains("SHELL") => return Ok(None),
             ("TET", 4..10) => (10, (0..4).collect()),
             ("TET", 10..=15) => (24, (0..10).collect()),
@@ -83,17 +88,23 @@ fn cell_list(blocks: &[Block]) -> Result<CellList> {
 }
 
 pub(super) fn read(path: &Path, file: &Container, _: &Options) -> Result<Vec<Contents>> {
-    let coordinates = match file.table("coord") {
-        Ok(all) if all.shape.first() == Some(&3) => (0..3).map(|axis| all.entry(axis)).collect::<Result<Vec<_>>>()?,
-        _ if file.has("coordz") => {
-            ["coordx", "coordy", "coordz"].map(|name| file.table(name)).into_iter().collect::<Result<_>>()?
+    let coordinates: Vec<NdArray> = match file.table("coord") {
+        Ok(all) if let Some(&axes @ (2 | 3)) = all.shape.first() => {
+            (0..axes).map(|axis| all.entry(axis)).collect::<Result<_>>()?
         }
-        _ => refuse!("its mesh is not 3-D, so it has no isosurface"),
+        _ if file.has("coordy") => {
+            let names = ["coordx", "coordy"].into_iter().chain(file.has("coordz").then_some("coordz"));
+            names.map(|name| file.table(name)).collect::<Result<_>>()?
+        }
+        _ => refuse!("its mesh is neither 2-D nor 3-D, so there is nothing to contour"),
     };
+    let points_of = if coordinates.len() == 2 { mesh::planar_points } else { mesh::points };
     let number_of = |name: &str| name.strip_prefix("connect").or(name.strip_prefix("facconn"))?.parse::<usize>().ok();
-    let blocks = file.arrays.iter().filter(|array| array.count() > 0).filter_map(|array| number_of(&array.name));
-    let blocks: Arc<[Block]> =
-        blocks.filter_map(|number| Block::read(file, number).transpose()).collect::<Result<_>>()?;
+    let blocks = |takes_flat: bool| -> Result<Arc<[Block]>> {
+        let numbers = file.arrays.iter().filter(|array| array.count() > 0).filter_map(|array| number_of(&array.name));
+        numbers.filter_map(|number| Block::read(file, number, takes_flat).transpose()).collect()
+    };
+    let blocks = Some(blocks(false)?).filter(|solid| !solid.is_empty()).map_or_else(|| blocks(true), Ok)?;
     let (points, cells) = (coordinates[0].count(), blocks.iter().map(Block::cells).fold(0, u64::saturating_add));
     let times = file.has("time_whole").then(|| file.numbers("time_whole")).transpose()?.unwrap_or_default();
     if times.is_empty() {
@@ -104,7 +115,7 @@ pub(super) fn read(path: &Path, file: &Container, _: &Options) -> Result<Vec<Con
         Ok(all) => all.entry(step)?.entry(number as u64),
         Err(_) => file.table(&format!("vals_nod_var{}", number + 1))?.entry(step),
     };
-    let displacements = displacements(&on_nodes);
+    let displacements = displacements(&on_nodes, coordinates.len());
     let read_step = |(step, &time): (u64, &f64)| {
         let mut contents = Contents::of(path, Vec::new());
         for (number, &name) in on_nodes.iter().enumerate() {
@@ -128,8 +139,7 @@ pub(super) fn read(path: &Path, file: &Container, _: &Options) -> Result<Vec<Con
                 contents.add_on(name, Centring::Cells, arrays::concatenated(parts));
             }
         }
-        let moves =
-            displacements.into_iter().flatten().map(|number| nodal(number, step)).collect::<Result<Vec<_>>>()?;
+        let moves = displacements.iter().flatten().map(|&number| nodal(number, step)).collect::<Result<Vec<_>>>()?;
         if !moves.is_empty() {
             contents
                 .variables
@@ -138,9 +148,9 @@ pub(super) fn read(path: &Path, file: &Container, _: &Options) -> Result<Vec<Con
         }
         let (coordinates, blocks) = (coordinates.clone(), blocks.clone());
         let read = move || {
-            let mut points = mesh::points(&coordinates)?;
+            let mut points = points_of(&coordinates)?;
             if !moves.is_empty() {
-                points.iter_mut().zip(&mesh::points(&moves)?).for_each(|(point, by)| *point += by);
+                points.iter_mut().zip(&points_of(&moves)?).for_each(|(point, by)| *point += by);
             }
             Ok(PieceData::new(points, cell_list(&blocks)?))
         };
@@ -155,9 +165,8 @@ fn scalar(variable: Variable) -> Result<Variable> {
 }
 
 /// The numbers of the variables that move the points. As in ParaView, their names start with "dis" and end in x, y and z.
-fn displacements(names: &[&str]) -> Option<[usize; 3]> {
+fn displacements(names: &[&str], axes: usize) -> Option<Vec<usize>> {
     let names: Vec<String> = names.iter().map(|name| name.to_lowercase()).collect();
     let stem = names.iter().find_map(|name| name.strip_suffix('x').filter(|stem| stem.starts_with("dis")))?;
-    let [x, y, z] = ["x", "y", "z"].map(|axis| names.iter().position(|name| *name == format!("{stem}{axis}")));
-    Some([x?, y?, z?])
+    ["x", "y", "z"][..axes].iter().map(|axis| names.iter().position(|name| *name == format!("{stem}{axis}"))).collect()
 }

@@ -79,10 +79,10 @@ pub(crate) fn steps(path: &Path, container: &Container, options: &Options) -> Re
                 cause: format!("it is {name}, but {}", cause.trim_end_matches('.')),
                 advice: (*advice).into(),
             };
-            vec![Contents { objection: Some(objection), ..Catalogue::contents(container, path, false) }]
+            vec![Contents { objection: Some(objection), ..Catalogue::contents(container, path, options, false) }]
         }
         Some((_, Err(fault))) => return Err(fault),
-        _ => vec![read(path, container)?],
+        _ => vec![read(path, container, options)?],
     };
     for step in &mut steps {
         step.unreadable.extend(container.left_out.iter().cloned());
@@ -91,10 +91,10 @@ pub(crate) fn steps(path: &Path, container: &Container, options: &Options) -> Re
     Ok(steps)
 }
 
-fn read(path: &Path, container: &Container) -> Result<Contents> {
+fn read(path: &Path, container: &Container, options: &Options) -> Result<Contents> {
     let Some(convention) = READ.iter().find(|convention| (convention.recognizes)(container)) else {
         let objection = refused::objection(path, container);
-        let mut contents = Catalogue::contents(container, path, objection.is_none());
+        let mut contents = Catalogue::contents(container, path, options, objection.is_none());
         if objection.is_none() {
             numbered_groups::join(&mut contents.variables);
             if let Some(warning) = refused::warning(path, container) {
@@ -103,7 +103,7 @@ fn read(path: &Path, container: &Container) -> Result<Contents> {
         }
         return Ok(Contents { objection, ..contents });
     };
-    let plain = Catalogue::contents(container, path, false);
+    let plain = Catalogue::contents(container, path, options, false);
     let name = convention.name;
     let mut contents = Contents::of(path, Vec::new());
     match (convention.read)(container, &mut contents) {

@@ -32,7 +32,9 @@ fn variable(levels: &Levels, values: NdArray, blocks: Vec<u64>, cells: I64Vec3) 
     if blocks.last().is_some_and(|&last| values.entry(last).is_err()) {
         refuse!("it has fewer blocks than are listed");
     }
-    levels.variable(Centring::Cells, move |number| values.entry(blocks[number])?.variable(cells.as_u64vec3().into()))
+    levels.variable(Centring::Cells, move |number| {
+        values.entry(blocks[number])?.variable(cells.max(I64Vec3::ONE).as_u64vec3().into())
+    })
 }
 
 pub(super) fn read_athena(path: &Path, file: &Container, _: &Options) -> Result<Vec<Contents>> {
@@ -47,9 +49,10 @@ pub(super) fn read_athena(path: &Path, file: &Container, _: &Options) -> Result<
     let bounds = [0, 1].map(|end| DVec3::new(x[end], y[end], z[end]));
     let [cells, domain] =
         ["MeshBlockSize", "RootGridSize"].map(|name| vector(root.numbers(name), 0.0).as_ivec3().as_i64vec3());
-    if cells.min_element() < 2 || domain % cells != I64Vec3::ZERO {
-        refuse!("its blocks are flat or have ghost cells. Write it in 3-D, without ghost_zones.");
+    if cells.truncate().min_element() < 2 || cells.z < 1 || domain % cells != I64Vec3::ZERO {
+        refuse!("its blocks have one dimension, or ghost cells. Write it without ghost_zones.");
     }
+    let [cells, domain] = [cells, domain].map(|own| if domain.z == 1 { own.with_z(0) } else { own });
     let (depths, places) = (file.numbers("Levels")?, file.numbers("LogicalLocations")?);
     if places.len() != 3 * depths.len() {
         refuse!("it does not have a place for each of its blocks");
@@ -81,10 +84,10 @@ pub(super) fn read_flash(path: &Path, file: &Container, _: &Options) -> Result<V
     let leaves: Vec<u64> =
         (0..ends.len().min(kinds.len())).filter(|&block| kinds[block] == 1.0).map(|block| block as u64).collect();
     let arrays = || file.arrays.iter().filter(|array| array.shape.len() == 4 && array.shape[0] == ends.len() as u64);
-    let Some(&[_, z @ 2..65_536, y @ 2..65_536, x @ 2..65_536]) = arrays().next().map(|array| &array.shape[..]) else {
-        refuse!("it has no variable on 3-D blocks");
+    let Some(&[_, z @ 1..65_536, y @ 2..65_536, x @ 2..65_536]) = arrays().next().map(|array| &array.shape[..]) else {
+        refuse!("it has no variable on 2-D or 3-D blocks");
     };
-    let cells = I64Vec3::new(x as i64, y as i64, z as i64);
+    let cells = I64Vec3::new(x as i64, y as i64, if z == 1 { 0 } else { z as i64 });
     let corners = |own: &[f64; 6]| [0, 1].map(|end| DVec3::new(own[end], own[2 + end], own[4 + end]));
     let levels = Levels::of_bounds(
         &leaves.iter().map(|&block| (corners(&ends[block as usize]), cells)).collect::<Vec<_>>(),

@@ -3,6 +3,7 @@
 mod choice;
 mod coding;
 pub(crate) mod derived;
+mod planes_as_steps;
 mod resample;
 pub(crate) mod staggered;
 mod to_cells;
@@ -51,6 +52,7 @@ impl Fields {
         if options.has_materials {
             to_cells::move_to_cells(&mut contents.variables);
         }
+        contents.variables.iter_mut().filter(|_| options.is_flat).for_each(planes_as_steps::apply);
         // Interpolation would mix the labels and fractions of materials.
         let fields = choose(&contents, &options.fields, !options.has_materials, remarks)?;
         let mark = contents.mark();
@@ -64,25 +66,31 @@ impl Fields {
 
         let first = chosen[0];
         let resampler = resampler(first, options, remarks)?;
-        let stretched = first.uneven.as_ref().filter(|_| !options.needs_even_grid());
+        let stretched = first.uneven.as_ref().filter(|_| !options.needs_even_grid() && resampler.is_none());
         let positions = stretched.map(|uneven| uneven.positions.clone().map(Option::unwrap_or_default).into());
         let is_on_points = |field: &Field| {
             variables[field.variable].on_boxes.as_ref().is_some_and(|on_boxes| on_boxes.centring == Centring::Points)
         };
-        let nest =
-            |on: &OnBoxes| Nest { boxes: on.boxes.clone(), is_on_points: fields.iter().map(is_on_points).collect() };
+        let nest = |on: &OnBoxes| Nest {
+            boxes: on.boxes.clone(),
+            is_on_points: fields.iter().map(is_on_points).collect(),
+            is_integer: fields.iter().map(|field| is_integer(field, &variables)).collect(),
+        };
         let nest = first.on_boxes.as_ref().map(nest);
         let grid = respaced(resampler.as_ref().map_or(first.grid, Resampler::grid), options.spacing);
-        if grid.dims.contains(&1) {
+        if options.is_flat && !grid.dims.contains(&1) {
+            refuse!(
+                "--flat needs one stack of planes, and it has a volume at each step. Name a flat array with --field."
+            );
+        } else if grid.dims.contains(&1) && grid.flat_axes().is_none() {
             let [x, y, z] = grid.dims;
-            let cause = format!("it is one sample thick ({x}×{y}×{z}), so it has no cells and no isosurface");
+            let cause = format!("it is one sample thick along two axes ({x}×{y}×{z}), so it has no cells to contour");
             remarks.push(Remark::Warning(cause));
         }
         let mut paths: Vec<&Path> = chosen.iter().flat_map(|variable| &variable.files).map(PathBuf::as_path).collect();
         paths.push(&path);
         paths.dedup();
-        let is_label =
-            |field: &Field| options.has_materials && !variables[field.variable].coding.value_type().is_float();
+        let is_label = |field: &Field| options.has_materials && is_integer(field, &variables);
         let is_interpolated = |field: &Field| nest.is_some() || resampler.is_some() && !is_label(field);
         let specs =
             fields.iter().map(|field| spec(field, &variables[field.variable], is_interpolated(field))).collect();
@@ -194,7 +202,7 @@ fn resampler(variable: &Variable, options: &Options, remarks: &mut Vec<Remark>) 
     let Some(uneven) = &variable.uneven else { return Ok(None) };
     let cause = &uneven.cause;
     let advice = "Ingest it with --resample to interpolate it onto an even grid.";
-    if options.resample {
+    if options.resample || options.has_materials && (!uneven.is_stretched || options.needs_even_grid()) {
         let resampler = Resampler::new(variable.grid, uneven);
         let [x, y, z] = resampler.grid().dims;
         remarks.push(Remark::Note(format!("{cause}. It is interpolated onto {x}×{y}×{z} even samples.")));
@@ -214,13 +222,20 @@ fn axis_scale(grid: &Grid, is_own: bool) -> Option<[f64; 3]> {
     let matrix = grid.affine().matrix3.abs();
     let extents = matrix * grid.last().as_dvec3();
     let is_extreme = |sides: DVec3| (sides.z / sides.x.max(sides.y)).ln().abs() > MOST_PROPORTION.ln();
-    scale_for(extents).filter(|_| is_own || is_extreme(extents) && is_extreme(matrix * DVec3::ONE))
+    scale_for(extents)
+        .filter(|_| grid.dims[2] > 1)
+        .filter(|_| is_own || is_extreme(extents) && is_extreme(matrix * DVec3::ONE))
 }
 
 /// `grid` with its axes' directions and its origin kept, and the steps along them set to `spacing`.
 fn respaced(grid: Grid, spacing: Option<[f64; 3]>) -> Grid {
     let stretch = |spacing| DAffine3::from_scale(DVec3::from(spacing) / grid.spacing());
     spacing.map_or(grid, |spacing| Grid::placed(grid.dims, grid.affine() * stretch(spacing)))
+}
+
+/// Whether the file has integers for `field`.
+pub(crate) fn is_integer(field: &Field, variables: &[Variable]) -> bool {
+    !variables[field.variable].coding.value_type().is_float()
 }
 
 pub(crate) fn spec(field: &Field, variable: &Variable, is_interpolated: bool) -> FieldSpec {

@@ -13,6 +13,8 @@ pub(crate) enum Kind {
     /// With the world's axis that it runs along, if known.
     Space(Option<usize>),
     Time,
+    /// Time that does not stand in for a missing z.
+    Steps,
     Channel,
 }
 
@@ -62,7 +64,7 @@ pub(crate) fn shape(axes: &[Axis]) -> Result<(Shape, Option<Remark>)> {
         refuse!("it has {} axes, but a volume has 3, and perhaps more for time and components", axes.len());
     }
     let stated = |axis: &Axis| match axis.kind {
-        Some(Kind::Time) => Some(Role::Step),
+        Some(Kind::Time | Kind::Steps) => Some(Role::Step),
         Some(Kind::Channel) => Some(Role::Component),
         _ => None,
     };
@@ -86,17 +88,20 @@ pub(crate) fn shape(axes: &[Axis]) -> Result<(Shape, Option<Remark>)> {
         guessed |= axes[extra].size > 1;
         is_doubtful |= axes[extra].size > 1 && extra != *last;
     }
+    let mut advice = "";
     // A map over time has an isosurface only if time stands in for height.
     if let [row, _] = open(&roles)[..]
         && let Some(time) = (0..row).find(|&axis| roles[axis] == Some(Role::Step) && axes[axis].size > 1)
+        && axes[time].kind != Some(Kind::Steps)
     {
         (roles[time], guessed, is_doubtful) = (None, true, true);
+        advice = ". For a flat map at each time, add --flat.";
     }
     open(&roles).into_iter().rev().zip(Role::SPACE).for_each(|(axis, role)| roles[axis] = Some(role));
     let shape = Shape(roles.into_iter().zip(axes).filter_map(|(role, axis)| Some((role?, axis.size))).rev().collect());
     let names: Vec<_> = shape.0.iter().rev().map(|(role, size)| format!("{role:?} ({size})").to_lowercase()).collect();
     let remark = if is_doubtful { Remark::Warning } else { Remark::Note };
-    Ok((shape, guessed.then(|| remark(format!("its axes are guessed to be {}", names.join(", "))))))
+    Ok((shape, guessed.then(|| remark(format!("its axes are guessed to be {}{advice}", names.join(", "))))))
 }
 
 /// Whether each sample has its components side by side, as a vector has.

@@ -10,6 +10,7 @@ use super::array::Array;
 use super::axes::{self, Axis, Kind};
 use super::container::Container;
 use super::unused::Suspects;
+use crate::Options;
 use crate::fault::{Result, quoted};
 use crate::layout::{Role, Shape, chunked};
 use crate::placement::{Ruler, Uneven, affine, length_unit};
@@ -27,16 +28,18 @@ pub(crate) struct Catalogue<'a> {
     container: &'a Container,
     /// Coordinates that have been read, by name, as most arrays share theirs.
     known: HashMap<&'a str, Option<Vec<f64>>>,
+    /// Whether a map over time is a flat grid with steps, and not a volume.
+    is_flat: bool,
 }
 
 impl<'a> Catalogue<'a> {
     pub fn new(container: &'a Container) -> Self {
-        Self { container, known: HashMap::new() }
+        Self { container, known: HashMap::new(), is_flat: false }
     }
 
     /// Each array of two or more axes, by its names and its coordinates. With `warns`, what goes unused is pointed out.
-    pub fn contents(container: &'a Container, path: &Path, warns: bool) -> Contents {
-        let mut catalogue = Self::new(container);
+    pub fn contents(container: &'a Container, path: &Path, options: &Options, warns: bool) -> Contents {
+        let mut catalogue = Self { is_flat: options.is_flat, ..Self::new(container) };
         let suspects = Suspects::in_container(container);
         let mut contents = Contents::of(path, Vec::new());
         for array in container.arrays.iter().filter(|array| array.shape.len() > 1) {
@@ -52,7 +55,9 @@ impl<'a> Catalogue<'a> {
 
     pub fn variable(&mut self, array: &Array) -> Result<Variable> {
         let kind = |axis| self.ruler(array, axis).and_then(Array::kind).or(Kind::named(&array.label(axis)));
-        let kinds: Vec<_> = (0..array.shape.len()).map(kind).collect();
+        let settled =
+            |kind: Option<Kind>| if self.is_flat && kind == Some(Kind::Time) { Some(Kind::Steps) } else { kind };
+        let kinds: Vec<_> = (0..array.shape.len()).map(kind).map(settled).collect();
         let (mut variable, shape) = self.unplaced(array, &kinds)?;
         if axes::ends_in_components(&shape) {
             variable.mark_vector();

@@ -14,6 +14,9 @@ use crate::fault::Result;
 /// One bit for each corner, as [`Shape`] numbers them.
 type Node = u8;
 
+pub(crate) const STRIP: u8 = 6;
+pub(crate) const POLYGON: u8 = 7;
+pub(super) const PIXEL: u8 = 8;
 pub(super) const VOXEL: u8 = 11;
 pub(crate) const POLYHEDRON: u8 = 42;
 
@@ -22,12 +25,17 @@ pub(crate) fn may_be_solid(number: u8) -> bool {
     !matches!(number, 0..=9 | 21..=23 | 28 | 30 | 34..=36 | 68..=70 | 75..=77)
 }
 
+/// Whether a type of cell has an area and no volume.
+pub(crate) fn is_flat(number: u8) -> bool {
+    matches!(number, 5..=9 | 22 | 23 | 28 | 30 | 34 | 36 | 69 | 70 | 76 | 77)
+}
+
 /// The recipes that have been needed, by type and count of nodes.
 #[derive(Default)]
 pub(super) struct Recipes(Vec<((u8, usize), Rc<Recipe>)>);
 
 impl Recipes {
-    /// The recipe for a solid cell of type `number` with `nodes` nodes.
+    /// The recipe for a cell of type `number` with `nodes` nodes.
     #[inline]
     pub fn get(&mut self, number: u8, nodes: usize) -> Result<Rc<Recipe>> {
         if let Some((_, recipe)) = self.0.iter().find(|known| known.0 == (number, nodes)) {
@@ -35,7 +43,7 @@ impl Recipes {
         }
         let advice = "Apply ParaView's Tetrahedralize, and save that";
         let recipe = match (number, derive(number)) {
-            (lagrange::TETRAHEDRON..=lagrange::WEDGE, _) => lagrange::recipe(number, nodes).ok_or_else(|| {
+            (lagrange::TRIANGLE..=lagrange::WEDGE, _) => lagrange::recipe(number, nodes).ok_or_else(|| {
                 format!("is a Lagrange cell of {nodes} nodes, which has not one order along all edges. {advice}")
             })?,
             (_, Some(recipe)) if recipe.nodes == nodes => recipe,
@@ -53,7 +61,17 @@ fn derive(number: u8) -> Option<Recipe> {
     const WEDGE: &str = "0 1 2 3 4 5 01 12 02 34 45 35 03 14 25 0134 1245 0235";
     const HEXAHEDRON: &str =
         "0 1 3 2 4 5 7 6 01 13 23 02 45 57 67 46 04 15 37 26 0246 1357 0145 2367 0123 4567 01234567";
+    const TRIANGLE: &str = "0 1 2 01 12 02 012";
+    const QUADRILATERAL: &str = "0 1 2 3 01 12 23 03 0123";
     let (name, shape, order, nodes) = match number {
+        5 => ("triangle", Shape::Triangle, TRIANGLE, 3),
+        PIXEL => ("pixel", Shape::Quadrilateral, "0 1 3 2", 4),
+        9 => ("quadrilateral", Shape::Quadrilateral, QUADRILATERAL, 4),
+        22 => ("quadratic triangle", Shape::Triangle, TRIANGLE, 6),
+        23 => ("quadratic quadrilateral", Shape::Quadrilateral, QUADRILATERAL, 8),
+        28 => ("biquadratic quadrilateral", Shape::Quadrilateral, QUADRILATERAL, 9),
+        30 => ("quadratic-linear quadrilateral", Shape::Quadrilateral, "0 1 2 3 01 23", 6),
+        34 => ("biquadratic triangle", Shape::Triangle, TRIANGLE, 7),
         10 => ("tetrahedron", Shape::Tetrahedron, TETRAHEDRON, 4),
         VOXEL => ("voxel", Shape::Hexahedron, "0 1 2 3 4 5 6 7", 8),
         12 => ("hexahedron", Shape::Hexahedron, HEXAHEDRON, 8),
@@ -85,6 +103,10 @@ fn derive(number: u8) -> Option<Recipe> {
         Shape::Tetrahedron => {
             listed("0 01 02 03, 01 1 12 13, 02 12 2 23, 03 13 23 3, 02 13 01 12, 02 13 12 23, 02 13 23 03, 02 13 03 01")
         }
+        Shape::Triangle if nodes == 6 => listed("0 01 02, 01 1 12, 02 12 2, 01 12 02"),
+        Shape::Triangle => listed("0 01 012 02, 1 12 012 01, 2 02 012 12"),
+        Shape::Quadrilateral if nodes == 6 => listed("0 01 23 3, 01 1 2 23"),
+        Shape::Quadrilateral => listed("0 01 0123 03, 1 12 0123 01, 2 23 0123 12, 3 03 0123 23"),
         Shape::Pyramid => pyramid_parts(),
         Shape::Wedge => wedge_parts(nodes > 12),
         Shape::Hexahedron => {
@@ -93,7 +115,8 @@ fn derive(number: u8) -> Option<Recipe> {
         }
     };
     let part = |nodes: Vec<Node>| {
-        let shape = Shape::ALL.into_iter().find(|shape| shape.nodes() == nodes.len())?;
+        let shape =
+            Shape::ALL.into_iter().find(|own| (own.nodes(), own.is_flat()) == (nodes.len(), shape.is_flat()))?;
         Some((shape, nodes.into_iter().map(&mut number_of).collect()))
     };
     let parts = parts.into_iter().map(part).collect::<Option<_>>()?;

@@ -28,3 +28,15 @@ pub(crate) fn points(arrays: &[NdArray]) -> Result<Array<DVec3>> {
         _ => refuse!("its points do not have three coordinates each"),
     }
 }
+
+/// The same for points with two coordinates. They lie in the plane z = 0.
+pub(crate) fn planar_points(arrays: &[NdArray]) -> Result<Array<DVec3>> {
+    let numbers = arrays.iter().map(|array| array.collect(|number| number)).collect::<Result<Vec<_>>>()?;
+    match &numbers[..] {
+        [all] if all.len().is_multiple_of(2) => {
+            Ok(all.as_chunks().0.iter().map(|&[x, y]| DVec3::new(x, y, 0.0)).collect())
+        }
+        [x, y] if x.len() == y.len() => Ok(x.iter().zip(y).map(|(&x, &y)| DVec3::new(x, y, 0.0)).collect()),
+        _ => refuse!("its points do not have two coordinates each"),
+    }
+}

@@ -13,7 +13,7 @@ use isostream_ingest::input::Mesh;
 use isostream_store::mesh::Shape;
 use isostream_store::{grouped, limits};
 
-use super::cell_types::{POLYHEDRON, Recipes, may_be_solid};
+use super::cell_types::{POLYGON, POLYHEDRON, Recipes, STRIP, is_flat, may_be_solid};
 use super::piece::{CellList, LEFT_OUT, PieceData, zeroed};
 use super::{lagrange, polyhedra};
 use crate::fault::{Fault, Result};
@@ -29,16 +29,24 @@ pub(super) struct Joined {
     made: Array<u32>,
     /// Each node of each cell that is kept, with the cell's number, if values on cells are wanted.
     members: Option<Array<[u32; 2]>>,
+    /// For each shape, the cell in the files that each linear cell is part of, if materials need that.
+    parents: Option<[Array<u32>; Shape::ALL.len()]>,
     /// Whether cells that had their own points now share them.
     pub is_welded: bool,
-    /// The cells that are not 3-D.
+    /// The cells that have fewer dimensions than those that are taken.
     pub skipped: u64,
+    /// The flat ones among those that have a point which no solid cell has.
+    pub loose: u64,
 }
 
 #[derive(Default)]
 pub(super) struct Joiner {
     mesh: Mesh,
     joined: Joined,
+    /// Whether it takes the flat cells, and not the solid ones.
+    takes_flat: bool,
+    /// The points of each flat cell that is skipped, and then `u32::MAX`.
+    skipped_points: Array<u32>,
     /// The cells of the pieces so far.
     cells: u32,
     /// The points of the mesh that each earlier piece brought, and the box around them.
@@ -49,9 +57,10 @@ pub(super) struct Joiner {
 }
 
 impl Joiner {
-    pub fn new(has_cell_values: bool) -> Self {
-        let joined = Joined { members: has_cell_values.then(Array::default), ..Joined::default() };
-        Self { joined, ..Self::default() }
+    pub fn new(has_cell_values: bool, has_materials: bool, takes_flat: bool) -> Self {
+        let members = has_cell_values.then(Array::default);
+        let parents = (has_cell_values && has_materials).then(Default::default);
+        Self { joined: Joined { members, parents, ..Joined::default() }, takes_flat, ..Self::default() }
     }
 
     pub fn add(&mut self, PieceData { points, cells, ghosts }: PieceData) -> Result<()> {
@@ -82,13 +91,17 @@ impl Joiner {
             {
                 refuse!("cell {cell} cannot be placed: its {}", unsound(node as usize));
             }
-            self.joined.skipped += u64::from(!may_be_solid(kind));
-            let is_hidden = is_left_out(1, cell as usize) || nodes.iter().any(|&node| is_left_out(0, node as usize));
-            if is_hidden || !may_be_solid(kind) {
+            let is_taken = if self.takes_flat { is_flat(kind) } else { may_be_solid(kind) };
+            self.joined.skipped += u64::from(!is_taken);
+            if is_left_out(1, cell as usize) || nodes.iter().any(|&node| is_left_out(0, node as usize)) {
                 return Ok(());
             }
             placed.clear();
             placed.extend(nodes.iter().map(|&node| self.joined.places[first + node as usize]));
+            if !is_taken {
+                self.skipped_points.extend(placed.iter().copied().chain([u32::MAX]).filter(|_| is_flat(kind)));
+                return Ok(());
+            }
             if faces.is_some() || self.joined.members.is_some() {
                 // A collapsed cell lists a node twice, and a polyhedron lists each several times.
                 distinct.clone_from(&placed);
@@ -103,10 +116,15 @@ impl Joiner {
                     let mut rest = &placed[..];
                     let faces: Vec<_> = faces.iter().filter_map(|face| rest.split_off(..face.len())).collect();
                     self.add_polyhedron(&faces, &distinct);
-                    Ok(())
                 }
-                None => self.add_cell(kind, &mut placed).map_err(of_cell),
+                None if kind == STRIP => placed.windows(3).for_each(|three| self.add_polygon(three)),
+                None if kind == POLYGON => self.add_polygon(&placed),
+                None => self.add_cell(kind, &mut placed).map_err(of_cell)?,
             }
+            for (parents, count) in self.joined.parents.iter_mut().flatten().zip(self.mesh.cells.counts()) {
+                parents.extend(std::iter::repeat_n(first_cell + cell, count - parents.len()));
+            }
+            Ok(())
         })?;
         if self.mesh.cells.count().max(self.mesh.points.len()) as u64 > limits::MESH_ITEMS {
             refuse!("its polyhedra and curved cells have more than {} linear parts", grouped(limits::MESH_ITEMS));
@@ -130,6 +148,20 @@ impl Joiner {
         }
         recipe.parts.iter().for_each(|(shape, own)| self.mesh.cells.push(*shape, own.iter().map(|&at| nodes[at])));
         Ok(())
+    }
+
+    fn add_polygon(&mut self, corners: &[u32]) {
+        match corners.len() {
+            ..3 => {}
+            3 => self.mesh.cells.push(Shape::Triangle, corners.iter().copied()),
+            4 => self.mesh.cells.push(Shape::Quadrilateral, corners.iter().copied()),
+            count => {
+                let middle = self.make(corners, &[]);
+                (0..count).for_each(|at| {
+                    self.mesh.cells.push(Shape::Triangle, [corners[at], corners[(at + 1) % count], middle])
+                });
+            }
+        }
     }
 
     fn add_polyhedron(&mut self, faces: &[&[u32]], points: &[u32]) {
@@ -193,9 +225,16 @@ impl Joiner {
         point
     }
 
-    pub fn finish(self) -> (Mesh, Joined) {
+    pub fn finish(self) -> Result<(Mesh, Joined)> {
         let points = self.mesh.points.len();
-        (self.mesh, Joined { points, ..self.joined })
+        let mut loose = 0;
+        if !self.skipped_points.is_empty() {
+            let mut is_used = zeroed::<u8>(points)?;
+            self.mesh.cells.0.iter().flatten().for_each(|&node| is_used[node as usize] = 1);
+            let cells = self.skipped_points.split(|&point| point == u32::MAX);
+            loose = cells.filter(|cell| cell.iter().any(|&point| is_used[point as usize] == 0)).count() as u64;
+        }
+        Ok((self.mesh, Joined { points, loose, ..self.joined }))
     }
 }
 
@@ -230,6 +269,11 @@ fn shares_no_points(cells: &CellList, points: usize) -> Result<bool> {
 }
 
 impl Joined {
+    /// A value for each linear cell, from one for each cell of the files. Only materials get any.
+    pub fn in_cells(&self, stored: &[f64]) -> Array<f64> {
+        self.parents.iter().flatten().flatten().map(|&cell| stored[cell as usize]).collect()
+    }
+
     /// From a value for each point of the files, or for each of their cells. A point takes the mean of its cells.
     pub fn at_points(&self, stored: &[f64], is_on_cells: bool) -> Result<Array<f64>> {
         let mut values = if is_on_cells {

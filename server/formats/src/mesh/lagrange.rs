@@ -11,7 +11,9 @@ use isostream_store::pyramid::positions;
 
 use super::recipe::Recipe;
 
-pub(super) const TETRAHEDRON: u8 = 71;
+pub(super) const TRIANGLE: u8 = 69;
+const QUADRILATERAL: u8 = 70;
+const TETRAHEDRON: u8 = 71;
 pub(super) const HEXAHEDRON: u8 = 72;
 pub(super) const WEDGE: u8 = 73;
 const HIGHEST_ORDER: i32 = 16;
@@ -25,6 +27,8 @@ const ZERO: IVec3 = IVec3::ZERO;
 pub(super) fn recipe(kind: u8, nodes: usize) -> Option<Recipe> {
     let lattice = |order: i32| match kind {
         TETRAHEDRON => tetrahedron([ZERO, X, Y, Z].map(|corner| corner * order), order),
+        TRIANGLE => triangle([ZERO, X, Y].map(|corner| corner * order), order),
+        QUADRILATERAL => hexahedron(order).into_iter().filter(|node| node.z == 0).collect(),
         HEXAHEDRON => hexahedron(order),
         _ => wedge(order),
     };
@@ -39,6 +43,8 @@ pub(super) fn recipe(kind: u8, nodes: usize) -> Option<Recipe> {
             let ends = [vec![ZERO, X, Y, Z], vec![X + Y, Y + Z, X + Z, X + Y + Z]];
             middle.chain(ends).map(|corners| (Shape::Tetrahedron, corners)).collect()
         }
+        TRIANGLE => [[ZERO, X, Y], [X, X + Y, Y]].map(|corners| (Shape::Triangle, corners.into())).into(),
+        QUADRILATERAL => vec![(Shape::Quadrilateral, vec![ZERO, X, X + Y, Y])],
         HEXAHEDRON => vec![(Shape::Hexahedron, positions(UVec3::splat(2)).map(|at| at.as_ivec3()).collect())],
         _ => [[ZERO, X, Y], [X, X + Y, Y]].map(|base| (Shape::Wedge, [base, base.map(|at| at + Z)].concat())).into(),
     };

@@ -13,7 +13,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use isostream_files::scratch::Array;
-use isostream_ingest::input::{Mesh, MeshDescription, MeshSource, Values};
+use isostream_ingest::input::{Mesh, MeshDescription, MeshSource, Site, Values};
 use isostream_store::{SampleType, StoreError, grouped, limits};
 
 use crate::fault::{Result, within};
@@ -21,8 +21,8 @@ use crate::fields::Field;
 use crate::remark::Remark;
 use crate::variable::{Centring, Contents, Variable};
 use crate::{Options, fields, files};
-pub(crate) use cell_types::{POLYHEDRON, may_be_solid};
-pub(crate) use geometry::{lists, points};
+pub(crate) use cell_types::{POLYGON, POLYHEDRON, STRIP, is_flat, may_be_solid};
+pub(crate) use geometry::{lists, planar_points, points};
 use joining::{Joined, Joiner};
 pub(crate) use piece::{CellList, Faces, LEFT_OUT, Lists, Piece, PieceData, cell_type, node, zeroed};
 
@@ -34,6 +34,7 @@ pub(crate) struct MeshFields {
     fields: Vec<Field>,
     /// The files of a series would all say the same.
     is_quiet: bool,
+    has_materials: bool,
 }
 
 impl MeshFields {
@@ -74,25 +75,36 @@ impl MeshFields {
             unit: first.length_unit.as_deref().map(fields::tidy),
             axis_scale,
             fields: fields.iter().map(spec).collect(),
+            is_integer: fields.iter().map(|field| fields::is_integer(field, &variables)).collect(),
             warnings: Vec::new(),
             path,
         };
-        Ok(Self { description, pieces, variables, fields, is_quiet })
+        Ok(Self { description, pieces, variables, fields, is_quiet, has_materials: options.has_materials })
     }
 
+    /// The solid cells, or the flat ones if it has no solid ones.
     fn join(&self) -> Result<(Mesh, Joined)> {
         let on_cells = |field: &Field| self.variables[field.variable].on_mesh == Some(Centring::Cells);
-        let mut joiner = Joiner::new(self.fields.iter().any(on_cells));
-        self.pieces.iter().try_for_each(|piece| within(&piece.path, || joiner.add(piece.checked_read()?)))?;
-        Ok(joiner.finish())
+        let join = |takes_flat: bool| {
+            let mut joiner = Joiner::new(self.fields.iter().any(on_cells), self.has_materials, takes_flat);
+            self.pieces.iter().try_for_each(|piece| within(&piece.path, || joiner.add(piece.checked_read()?)))?;
+            joiner.finish()
+        };
+        Some(join(false)?)
+            .filter(|(mesh, joined)| mesh.cells.count() > 0 || joined.loose == 0)
+            .map_or_else(|| join(true), Ok)
     }
 
-    fn values(&self, joined: &Joined, field: &Field) -> Result<Array<f64>> {
+    fn values(&self, joined: &Joined, field: &Field, site: Site) -> Result<Array<f64>> {
         let variable = &self.variables[field.variable];
+        let is_on_cells = variable.on_mesh == Some(Centring::Cells);
+        if site == Site::Cells && !is_on_cells {
+            return Ok(Array::default());
+        }
         let mut stored = zeroed::<f64>(variable.grid.dims[0] as usize)?;
         let mut values = fields::Values::open(variable, field.part, &Default::default())?;
         values.read(0, 0, SampleType::F64, bytemuck::cast_slice_mut(&mut stored))?;
-        joined.at_points(&stored, variable.on_mesh == Some(Centring::Cells))
+        if site == Site::Cells { Ok(joined.in_cells(&stored)) } else { joined.at_points(&stored, is_on_cells) }
     }
 }
 
@@ -104,12 +116,26 @@ impl MeshSource for MeshFields {
     fn read(&self) -> Result<(Mesh, Values<'_>), StoreError> {
         let path = &self.description.path;
         let (mesh, joined) = self.join().map_err(|fault| fault.naming(path))?;
+        if joined.loose > 0 && !self.is_quiet {
+            Remark::Warning(format!(
+                "it mixes solid cells with {} flat ones that do not lie on them, so it is unclear which are meant. The solid cells are taken. For isolines, save the flat ones in a file of their own.",
+                grouped(joined.loose)
+            ))
+            .say(path);
+        }
         if joined.skipped > 0 && !self.is_quiet {
-            Remark::Note(format!("{} of its cells are not 3-D, and are skipped", grouped(joined.skipped))).say(path);
+            let dimensions = if mesh.cells.is_flat() { 2 } else { 3 };
+            Remark::Note(format!("{} of its cells are not {dimensions}-D, and are skipped", grouped(joined.skipped)))
+                .say(path);
         }
         if joined.is_welded && !self.is_quiet {
             Remark::Note("its cells share no points, and are joined where their points meet".into()).say(path);
         }
-        Ok((mesh, Box::new(move |field| self.values(&joined, &self.fields[field]).map_err(|fault| fault.naming(path)))))
+        Ok((
+            mesh,
+            Box::new(move |field, site| {
+                self.values(&joined, &self.fields[field], site).map_err(|fault| fault.naming(path))
+            }),
+        ))
     }
 }

@@ -7,7 +7,7 @@ use glam::{DVec3, U64Vec3};
 use isostream_files::scratch::Array;
 use isostream_store::grouped;
 
-use super::cell_types::{POLYHEDRON, VOXEL};
+use super::cell_types::{PIXEL, POLYHEDRON, VOXEL};
 use crate::fault::Result;
 
 /// The bits of `vtkGhostType` that leave out a point, and a cell: it is hidden, or for a cell also refined or another piece's.
@@ -66,6 +66,14 @@ impl Lists {
         self.ends.push(self.items.len() as u64);
     }
 
+    /// Adds all lists of `other`.
+    pub fn append(&mut self, other: &Self) {
+        let before = self.items.len() as u64;
+        self.ends.extend(other.ends.iter().map(|end| end.saturating_add(before)));
+        self.items
+            .extend_from_slice(&other.items[..other.items.len().min(other.ends.last().map_or(0, |&end| end as usize))]);
+    }
+
     /// List `number`, which is that of a `kind` of thing.
     fn get(&self, kind: &str, number: usize) -> Result<&[u32]> {
         let end = *self.ends.get(number).ok_or_else(|| format!("{kind} {number} has no list of what it is made of"))?;
@@ -121,7 +129,12 @@ impl CellList {
                 })
             }
             Self::Structured(size) if size.min_element() < 2 => {
-                refuse!("it is one point thick, so it has no 3-D cells")
+                // Along the axis with one point, the stride does not grow.
+                let sides: Vec<u32> =
+                    size.to_array().into_iter().filter(|&side| side > 1).map(|side| side as u32).collect();
+                let [x, y] = sides[..] else { refuse!("its points lie on one line, so it has no cells to contour") };
+                let firsts = (0..y - 1).flat_map(|row| row * x..row * x + x - 1);
+                firsts.into_iter().try_for_each(|first| visit(PIXEL, &[first, first + 1, first + x, first + x + 1]))
             }
             Self::Structured(size) => {
                 let [x, y, z] = size.to_array().map(|side| side as u32);

@@ -24,10 +24,13 @@ impl RawLayout {
     fn completed(&self, path: &Path) -> Self {
         let name = files::name_of(path).to_lowercase();
         let words: Vec<&str> = name.split(|c: char| !c.is_alphanumeric() && c != '×').collect();
-        let dims = |word: &str| {
+        let dims = |word: &str, is_flat: bool| {
             let sides = word.trim_start_matches(char::is_alphabetic).split(['x', '×']).map(|side| side.parse().ok());
-            sides.collect::<Option<Vec<u32>>>()?.try_into().ok()
+            let sides = sides.collect::<Option<Vec<u32>>>()?;
+            if let [columns, rows] = sides[..] { is_flat.then_some([columns, rows, 1]) } else { sides.try_into().ok() }
         };
+        // Two sizes are in the names of many pictures, so they count only for a `.raw`.
+        let named_dims = |is_flat: bool| words.iter().rev().find_map(|word| dims(word, is_flat));
         let dtype = |word: &str| match word {
             "uchar" => Some(SampleType::U8),
             "ushort" => Some(SampleType::U16),
@@ -36,7 +39,7 @@ impl RawLayout {
             _ => type_named(word),
         };
         Self {
-            dims: self.dims.or_else(|| words.iter().rev().find_map(|word| dims(word))),
+            dims: self.dims.or_else(|| named_dims(false)).or_else(|| named_dims(name.ends_with(".raw"))),
             dtype: self.dtype.or_else(|| words.iter().rev().find_map(|word| dtype(word))),
             ..self.clone()
         }

@@ -29,7 +29,11 @@ pub(super) fn open_document(document: Document, form: Form, is_block: bool) -> R
     let (is_image, is_rectilinear) = (is("ImageData"), is("RectilinearGrid"));
     if is_block && (is("PolyData") || is("Table")) {
         Ok(Contents::of(&document.path, Vec::new()))
-    } else if is("UnstructuredGrid") || is("StructuredGrid") || form == Form::Mesh && (is_image || is_rectilinear) {
+    } else if is("UnstructuredGrid")
+        || is("StructuredGrid")
+        || is("PolyData")
+        || form == Form::Mesh && (is_image || is_rectilinear)
+    {
         xml_mesh::open(document, is_block)
     } else if is_image || is_rectilinear {
         without_ghosts(xml_image::open(document, is_image)?, form)

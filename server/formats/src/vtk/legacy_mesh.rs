@@ -17,6 +17,9 @@ pub(super) fn open(path: &Path, sections: Sections) -> Result<Contents> {
     let counts = match (sections.lattice()?, &sections.points, &sections.types) {
         (Some(extent), ..) => [extent.count(Centring::Points)?, extent.count(Centring::Cells)?],
         (None, Some(points), Some(types)) => [points.tuples, types.tuples],
+        (None, Some(points), None) if sections.kind == "POLYDATA" => {
+            [points.tuples, poly_cells(&sections)?.0.len() as u64]
+        }
         _ => refuse!("it lacks its POINTS or its CELL_TYPES"),
     };
     let mut contents = Contents::of(path, Vec::new());
@@ -38,6 +41,10 @@ fn read(sections: &Sections, count: u64) -> Result<PieceData> {
     let cells = match (lattice, &sections.cells[..], &sections.types) {
         (Some(extent), ..) => CellList::Structured(extent.dims(Centring::Points)),
         (None, arrays, Some(types)) => listed(arrays, types.collect(cell_type)?)?,
+        _ if sections.kind == "POLYDATA" => {
+            let (types, nodes) = poly_cells(sections)?;
+            CellList::Listed { types, nodes, faces: Faces::InNodes }
+        }
         _ => refuse!("it lacks its CELL_TYPES"),
     };
     let ghosts = |wanted: Centring| {
@@ -53,8 +60,28 @@ fn read(sections: &Sections, count: u64) -> Result<PieceData> {
     Ok(PieceData { points, cells, ghosts: [ghosts(Centring::Points)?, ghosts(Centring::Cells)?] })
 }
 
-/// From version 5 on, `arrays` are offsets and nodes. Before, one array has each cell's count of nodes before those.
+/// The type and the nodes of each cell of polygonal data.
+fn poly_cells(sections: &Sections) -> Result<(Array<u8>, Lists)> {
+    let mut types = Array::default();
+    let mut nodes = Lists::default();
+    for (arrays, (_, kind)) in sections.poly_cells.iter().zip(mesh::POLY_LISTS).filter(|own| !own.0.is_empty()) {
+        let own = lists(arrays)?;
+        types.extend(own.ends.iter().map(|_| kind));
+        nodes.append(&own);
+    }
+    Ok((types, nodes))
+}
+
 fn listed(arrays: &[DataArray], types: Array<u8>) -> Result<CellList> {
+    let nodes = lists(arrays)?;
+    if nodes.ends.len() != types.len() {
+        refuse!("its CELLS list {} cells, but its CELL_TYPES {}", nodes.ends.len(), types.len());
+    }
+    Ok(CellList::Listed { types, nodes, faces: Faces::InNodes })
+}
+
+/// From version 5 on, `arrays` are offsets and nodes. Before, one array has each cell's count of nodes before those.
+fn lists(arrays: &[DataArray]) -> Result<Lists> {
     let (ends, nodes) = match arrays {
         [offsets, nodes] => {
             (offsets.collect(|end| end as u64)?.iter().skip(1).copied().collect(), nodes.collect(node)?)
@@ -78,8 +105,5 @@ fn listed(arrays: &[DataArray], types: Array<u8>) -> Result<CellList> {
         }
         _ => refuse!("it lacks its CELLS"),
     };
-    if ends.len() != types.len() {
-        refuse!("its CELLS list {} cells, but its CELL_TYPES {}", ends.len(), types.len());
-    }
-    Ok(CellList::Listed { types, nodes: Lists { ends, items: nodes }, faces: Faces::InNodes })
+    Ok(Lists { ends, items: nodes })
 }

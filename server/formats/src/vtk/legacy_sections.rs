@@ -23,6 +23,8 @@ pub(super) struct Sections {
     pub points: Option<DataArray>,
     pub cells: Vec<DataArray>,
     pub types: Option<DataArray>,
+    /// Those of polygonal data: its vertices, lines, polygons and strips.
+    pub poly_cells: [Vec<DataArray>; 4],
     /// With no centring they belong to the whole.
     arrays: Vec<(Option<Centring>, DataArray)>,
 }
@@ -30,7 +32,9 @@ pub(super) struct Sections {
 impl Sections {
     pub fn read(path: &Path) -> Result<Self> {
         let (mut reader, kind) = Reader::open(path)?;
-        if !["STRUCTURED_POINTS", "RECTILINEAR_GRID", "STRUCTURED_GRID", "UNSTRUCTURED_GRID"].contains(&&*kind) {
+        if !["STRUCTURED_POINTS", "RECTILINEAR_GRID", "STRUCTURED_GRID", "UNSTRUCTURED_GRID", "POLYDATA"]
+            .contains(&&*kind)
+        {
             return Err(not_read(&kind));
         }
         let mut found = Self { kind, spacing: DVec3::ONE, ..Self::default() };
@@ -52,6 +56,10 @@ impl Sections {
                 "Z_COORDINATES" => found.coordinates[2] = Some(reader.coordinates(&line, 1)?),
                 "POINTS" => found.points = Some(reader.coordinates(&line, 3)?),
                 "CELLS" => found.cells = reader.cells(&line)?,
+                "VERTICES" => found.poly_cells[0] = reader.cells(&line)?,
+                "LINES" => found.poly_cells[1] = reader.cells(&line)?,
+                "POLYGONS" => found.poly_cells[2] = reader.cells(&line)?,
+                "TRIANGLE_STRIPS" => found.poly_cells[3] = reader.cells(&line)?,
                 "CELL_TYPES" => found.types = Some(reader.list(keyword, "int", line.count(0)?, 1)?),
                 "POINT_DATA" => section = (Some(Centring::Points), line.count(0)?),
                 "CELL_DATA" => section = (Some(Centring::Cells), line.count(0)?),
@@ -70,7 +78,7 @@ impl Sections {
 
     /// Its extent, unless it is unstructured.
     pub fn lattice(&self) -> Result<Option<Extent>> {
-        if self.kind == "UNSTRUCTURED_GRID" {
+        if self.kind == "UNSTRUCTURED_GRID" || self.kind == "POLYDATA" {
             return Ok(None);
         }
         let extent = self.extent.ok_or("it has no DIMENSIONS of 1 or more")?;
@@ -110,5 +118,5 @@ pub(crate) fn not_read(kind: &str) -> Fault {
     let is_composite =
         ["amr", "hierarchical", "multi", "partitioned"].iter().any(|word| kind.to_lowercase().contains(word));
     let advice = if is_composite { " Save it from ParaView as .vtm or .vthb." } else { "" };
-    format!("it holds a data set of type {}, and only grids of 3-D cells are read.{advice}", quoted(kind)).into()
+    format!("it holds a data set of type {}, and only grids and meshes are read.{advice}", quoted(kind)).into()
 }

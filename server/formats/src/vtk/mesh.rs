@@ -8,6 +8,10 @@ use crate::fault::{Result, quoted};
 use crate::mesh::{self, arrays};
 use crate::variable::{Centring, Variable};
 
+/// The lists of polygonal data in the order of their cells' values, each with VTK's type for its cells.
+pub(super) const POLY_LISTS: [(&str, u8); 4] =
+    [("Verts", 2), ("Lines", 4), ("Polys", mesh::POLYGON), ("Strips", mesh::STRIP)];
+
 pub(super) fn points(array: &DataArray) -> Result<Array<DVec3>> {
     if array.components != 3 {
         refuse!("its points have {} coordinates each, but need 3", array.components);

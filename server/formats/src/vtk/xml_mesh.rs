@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use isostream_files::scratch::Array;
+
 use super::array::DataArray;
 use super::image::{Extent, Geometry};
+use super::mesh::POLY_LISTS;
 use super::xml::{Document, array_in, array_names};
 use super::{ghosts, mesh};
 use crate::fault::{Result, quoted, within};
@@ -22,9 +25,11 @@ struct Part {
     lattice: Option<Extent>,
     /// How many points and cells it has.
     counts: [u64; 2],
+    /// The name of the element that lists its cells.
+    group: &'static str,
 }
 
-/// If it `is_block` of a larger whole, it holds nothing unless it has 3-D cells.
+/// If it `is_block` of a larger whole, it may have no cells.
 pub(super) fn open(document: Document, is_block: bool) -> Result<Contents> {
     let mut contents = Contents::of(&document.path, Vec::new());
     let mut parts = Vec::new();
@@ -37,9 +42,11 @@ pub(super) fn open(document: Document, is_block: bool) -> Result<Contents> {
         })?;
     }
     let is_solid = |part: &Part| within(&part.document.path, || part.is_solid());
-    if is_block && parts.iter().map(is_solid).find(|is_solid| !matches!(is_solid, Ok(false))).transpose()?.is_none() {
+    if is_block && parts.is_empty() {
         return Ok(contents);
     }
+    contents.has_no_solids =
+        is_block && parts.iter().map(is_solid).find(|is_solid| !matches!(is_solid, Ok(false))).transpose()?.is_none();
     let first = parts.first().ok_or("it has no piece with cells in it")?;
     let time = first.document.time();
     for centring in [Centring::Points, Centring::Cells] {
@@ -69,15 +76,19 @@ pub(super) fn open(document: Document, is_block: bool) -> Result<Contents> {
 impl Part {
     /// None if it has no cells.
     fn of(document: &Arc<Document>, number: usize, element: &Element) -> Result<Option<Self>> {
+        let count = |name| element.require(name).and_then(|_| Ok(element.count(name)?.unwrap_or(0)));
         let (lattice, counts) = if document.data_set()?.is("UnstructuredGrid") {
-            let count = |name| element.require(name).and_then(|_| Ok(element.count(name)?.unwrap_or(0)));
             (None, [count("NumberOfPoints")?, count("NumberOfCells")?])
+        } else if document.data_set()?.is("PolyData") {
+            let counts = POLY_LISTS.iter().map(|(name, _)| element.count(&format!("NumberOf{name}")));
+            let cells = counts.collect::<Result<Vec<_>>>()?.into_iter().flatten().fold(0, u64::saturating_add);
+            (None, [count("NumberOfPoints")?, cells])
         } else if let Some(extent) = Extent::parse("Extent", element.require("Extent")?)? {
             (Some(extent), [extent.count(Centring::Points)?, extent.count(Centring::Cells)?])
         } else {
             return Ok(None);
         };
-        Ok((counts[1] > 0).then(|| Self { document: document.clone(), number, lattice, counts }))
+        Ok((counts[1] > 0).then(|| Self { document: document.clone(), number, lattice, counts, group: "Cells" }))
     }
 
     fn element(&self) -> Result<&Element> {
@@ -111,12 +122,12 @@ impl Part {
 
     /// The element of the array of its cells that is called `name`.
     fn cell_element(&self, name: &str) -> Result<Option<&Element>> {
-        let listed = self.element()?.child("Cells").map_or(&[][..], |cells| &cells.children);
+        let listed = self.element()?.child(self.group).map_or(&[][..], |cells| &cells.children);
         Ok(listed.iter().find(|array| array.get("Name").is_some_and(|own| own.eq_ignore_ascii_case(name))))
     }
 
     fn cell_array(&self, name: &str, count: u64) -> Result<DataArray> {
-        let found = self.cell_element(name)?.ok_or_else(|| format!("its Cells have no array {name}"))?;
+        let found = self.cell_element(name)?.ok_or_else(|| format!("its {} have no array {name}", self.group))?;
         let array = self.document.array(found, count)?;
         if array.components == 1 { Ok(array) } else { refuse!("the {name} of its Cells must have one component") }
     }
@@ -149,7 +160,27 @@ impl Part {
         Ok(Lists { items: self.cell_array(items, ends.last().copied().unwrap_or(0))?.collect(node)?, ends })
     }
 
+    /// The cells of polygonal data.
+    fn poly_cells(&self) -> Result<CellList> {
+        let mut types = Array::default();
+        let mut nodes = Lists::default();
+        for (name, kind) in POLY_LISTS {
+            let Some(count @ 1..) = self.element()?.count(&format!("NumberOf{name}"))? else { continue };
+            let own = Self { group: name, document: self.document.clone(), ..*self }.lists(
+                "offsets",
+                "connectivity",
+                count,
+            )?;
+            types.extend(own.ends.iter().map(|_| kind));
+            nodes.append(&own);
+        }
+        Ok(CellList::Listed { types, nodes, faces: Faces::InNodes })
+    }
+
     fn cells(&self) -> Result<CellList> {
+        if self.document.data_set()?.is("PolyData") {
+            return self.poly_cells();
+        }
         let count = self.counts[1];
         let types = self.cell_array("types", count)?.collect(cell_type)?;
         let faces = if !types.contains(&POLYHEDRON) {

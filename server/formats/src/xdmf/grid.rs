@@ -49,8 +49,8 @@ pub(super) struct Grid {
 }
 
 impl Grid {
-    /// The grid of `node`, unless it has no 3-D cells or no attribute.
-    pub fn of(node: &Node, frames: &mut Frames) -> Result<Option<Self>> {
+    /// The grid of `node`, unless it has no attribute, or no 3-D cells. It `takes_flat` ones too if asked.
+    pub fn of(node: &Node, frames: &mut Frames, takes_flat: bool) -> Result<Option<Self>> {
         let children = node.children()?;
         let named = |name: &'static str| children.iter().filter(move |child| child.element.is(name));
         if named("Attribute").next().is_none() {
@@ -60,7 +60,8 @@ impl Grid {
         let (topology, geometry) = (one("Topology")?, one("Geometry")?);
         let key = [topology, geometry].map(|own| std::ptr::from_ref(own.element));
         let known = frames.get(&key).cloned();
-        let frame = known.map_or_else(|| Frame::of(topology, geometry).map(|frame| frame.map(Rc::new)), Ok)?;
+        let frame =
+            known.map_or_else(|| Frame::of(topology, geometry, takes_flat).map(|frame| frame.map(Rc::new)), Ok)?;
         let Some(frame) = frames.entry(key).or_insert(frame).clone() else { return Ok(None) };
         let attributes = named("Attribute").filter_map(|own| attribute(own).transpose()).collect::<Result<_>>()?;
         Ok(Some(Self { path: node.path().into(), frame, attributes }))
@@ -102,15 +103,17 @@ fn attribute(node: &Node) -> Result<Option<Attribute>> {
 }
 
 impl Frame {
-    fn of(topology: &Node, geometry: &Node) -> Result<Option<Self>> {
+    fn of(topology: &Node, geometry: &Node, takes_flat: bool) -> Result<Option<Self>> {
         let kind = topology.word(&["TopologyType", "Type"]).ok_or("its topology states no type")?;
         let layout = geometry.word(&["GeometryType", "Type"]).unwrap_or("xyz".into());
         let path = topology.path().to_owned();
-        if !matches!(kind.as_str(), "3dcorectmesh" | "3drectmesh" | "3dsmesh") {
-            let Some(cells) = Topology::of(topology, &kind)?.filter(|_| !matches!(&*layout, "xy" | "x_y")) else {
+        let is_planar = matches!(&*layout, "xy" | "x_y");
+        let is_flat_lattice = takes_flat && matches!(kind.as_str(), "2dcorectmesh" | "2drectmesh" | "2dsmesh");
+        if !is_flat_lattice && !matches!(kind.as_str(), "3dcorectmesh" | "3drectmesh" | "3dsmesh") {
+            let Some(cells) = Topology::of(topology, &kind, takes_flat)?.filter(|_| takes_flat || !is_planar) else {
                 return Ok(None);
             };
-            let (points, read) = listed_points(geometry)?;
+            let (points, read) = listed_points(geometry, is_planar)?;
             let piece = Piece {
                 path,
                 points,
@@ -120,8 +123,10 @@ impl Frame {
             return Ok(Some(Self { piece, dims: None, lattice: None }));
         }
         let stated = item::sizes(topology, "Dimensions")?.or(item::sizes(topology, "NumberOfElements")?);
+        let stated =
+            stated.map(|sides| if is_flat_lattice && sides.len() == 2 { [&[1], &sides[..]].concat() } else { sides });
         let Some(&[z @ 1..=u64::MAX, y @ 1..=u64::MAX, x @ 1..=u64::MAX]) = stated.as_deref() else {
-            refuse!("its structured topology needs three dimensions above 0");
+            refuse!("its structured topology needs a size above 0 for each dimension");
         };
         let dims = U64Vec3::new(x, y, z);
         let extent = Extent::of_points(dims);
@@ -129,7 +134,7 @@ impl Frame {
         let lattice = lattice(geometry, &layout, dims)?.map(Arc::new);
         let read: PointReader = match lattice.clone() {
             Some(lattice) => Arc::new(move || Ok(lattice.points(extent))),
-            None => listed_points(geometry)?.1,
+            None => listed_points(geometry, is_planar)?.1,
         };
         let read = Arc::new(move || Ok(PieceData::new(read()?, CellList::Structured(dims))));
         Ok(Some(Self { piece: Piece { path, points, cells, read }, dims: Some(dims), lattice }))
@@ -190,13 +195,13 @@ fn on_mesh(array: (&str, Centring), numbers: Vec<NdArray>, tuples: u64) -> Resul
 type PointReader = Arc<dyn Fn() -> Result<Array<DVec3>> + Send + Sync>;
 
 /// How many points `geometry` lists, and the way to read them.
-fn listed_points(geometry: &Node) -> Result<(u64, PointReader)> {
+fn listed_points(geometry: &Node, is_planar: bool) -> Result<(u64, PointReader)> {
     let arrays = item::arrays(geometry)?;
-    let count = arrays.iter().map(NdArray::count).fold(0, u64::saturating_add) / 3;
+    let count = arrays.iter().map(NdArray::count).fold(0, u64::saturating_add) / if is_planar { 2 } else { 3 };
     let origin = geometry.word(&["Origin"]).map(|_| geometry.element.numbers("Origin", 3)).transpose()?.flatten();
     let origin = origin.map_or(DVec3::ZERO, |origin| DVec3::from_slice(&origin));
     let read = move || {
-        let mut points = mesh::points(&arrays)?;
+        let mut points = if is_planar { mesh::planar_points(&arrays) } else { mesh::points(&arrays) }?;
         points.iter_mut().for_each(|point| *point += origin);
         Ok(points)
     };
@@ -212,7 +217,14 @@ fn lattice(geometry: &Node, layout: &str, dims: U64Vec3) -> Result<Option<Geomet
         array.numbers()
     };
     Ok(Some(match (layout, &item::arrays(geometry)?[..]) {
-        ("xyz" | "x_y_z", _) => return Ok(None),
+        ("xyz" | "x_y_z" | "xy" | "x_y", _) => return Ok(None),
+        ("origin_dxdy", [origin, spacing]) if dims.z == 1 => {
+            let vector = |array, what, z| numbers(array, 2, what).map(|own| DVec3::new(own[1], own[0], z));
+            Geometry::image(vector(origin, "its origin", 0.0)?, vector(spacing, "its spacing", 1.0)?, None)
+        }
+        ("vxvy", [x, y]) if dims.z == 1 => {
+            Geometry::Coordinates([numbers(x, dims.x, "x")?, numbers(y, dims.y, "y")?, vec![0.0]])
+        }
         ("origin_dxdydz", [origin, spacing]) => {
             // Both are written as z, y, x.
             let vector = |array, what| numbers(array, 3, what).map(|own| DVec3::new(own[2], own[1], own[0]));
@@ -222,7 +234,7 @@ fn lattice(geometry: &Node, layout: &str, dims: U64Vec3) -> Result<Option<Geomet
             Geometry::Coordinates([numbers(x, dims.x, "x")?, numbers(y, dims.y, "y")?, numbers(z, dims.z, "z")?])
         }
         (_, items) => refuse!(
-            "its geometry of the type {} with {} data items does not place a 3-D grid",
+            "its geometry of the type {} with {} data items does not place its grid",
             quoted(layout),
             items.len()
         ),

@@ -38,12 +38,31 @@ pub(crate) fn open(path: &Path, options: &Options) -> Result<Vec<Contents>> {
     leaves.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
     let (lasting, timed) = leaves.split_at(leaves.partition_point(|leaf| leaf.0 == Moment::Always));
     let steps: Vec<_> = if timed.is_empty() { vec![timed] } else { timed.chunk_by(|a, b| a.0 == b.0).collect() };
+    // Flat grids beside solid ones are their boundaries.
+    for takes_flat in [false, true] {
+        let all = read_steps(path, (&steps, lasting), takes_flat, options)?;
+        if !all.is_empty() {
+            return Ok(all);
+        }
+    }
+    refuse!("none of its grids has both 2-D or 3-D cells and an attribute, so there is nothing to contour")
+}
+
+type Leaves<'a> = [(Moment, Node<'a>)];
+
+/// Those of `steps` that have a grid to contour. Each also has the `lasting` grids.
+fn read_steps<'a>(
+    path: &Path,
+    (steps, lasting): (&[&Leaves<'a>], &Leaves<'a>),
+    takes_flat: bool,
+    options: &Options,
+) -> Result<Vec<Contents>> {
     let mut frames = Frames::default();
     let mut all = Vec::new();
     for step in steps {
         let mut grids: Vec<Grid> = Vec::new();
         'leaves: for (_, node) in step.iter().chain(lasting) {
-            let Some(mut grid) = Grid::of(node, &mut frames)? else { continue };
+            let Some(mut grid) = Grid::of(node, &mut frames, takes_flat)? else { continue };
             for known in &mut grids {
                 if known.absorb(&mut grid)? {
                     continue 'leaves;
@@ -56,9 +75,6 @@ pub(crate) fn open(path: &Path, options: &Options) -> Result<Vec<Contents>> {
             let time = step.first().and_then(|leaf| if let Moment::At(time) = leaf.0 { Some(time) } else { None });
             all.push(joined.into_step(all.len(), time));
         }
-    }
-    if all.is_empty() {
-        refuse!("none of its grids has both 3-D cells and an attribute, so there is nothing to contour");
     }
     Ok(all)
 }

@@ -7,7 +7,7 @@ use super::document::Node;
 use super::item;
 use crate::fault::{Result, quoted};
 use crate::layout::NdArray;
-use crate::mesh::{CellList, Faces, Lists, POLYHEDRON, node};
+use crate::mesh::{CellList, Faces, Lists, POLYHEDRON, is_flat, may_be_solid, node};
 
 /// A type of cell.
 #[derive(Clone, Copy)]
@@ -59,10 +59,12 @@ pub(super) struct Topology {
 }
 
 impl Topology {
-    /// The cells of `topology`, whose type is `name`, unless none of them can be solid.
-    pub fn of(topology: &Node, name: &str) -> Result<Option<Self>> {
+    /// The cells of `topology`, whose type is `name`, unless none of them can be solid. It `takes_flat` ones too if asked.
+    pub fn of(topology: &Node, name: &str, takes_flat: bool) -> Result<Option<Self>> {
         let kind = kinds().find(|(names, _)| names.split(' ').any(|known| known == name)).map(|(_, kind)| kind);
-        if kind.is_some_and(|kind| !crate::mesh::may_be_solid(kind.vtk_type)) || name.starts_with("2d") {
+        if kind.is_some_and(|kind| !(may_be_solid(kind.vtk_type) || takes_flat && is_flat(kind.vtk_type)))
+            || name.starts_with("2d")
+        {
             return Ok(None);
         } else if name != "mixed" && kind.is_none() {
             refuse!(

@@ -187,8 +187,10 @@ fn a_raw_file_takes_what_is_not_given_from_its_name() {
 }
 
 #[test]
-fn a_volume_one_sample_thick_is_read_with_a_warning() {
+fn a_plane_is_read_as_it_is_and_a_single_row_with_a_warning() {
     let found = read(&file("a.npy", containers::npy("'<i2'", "False", "12, 5", &little()))).unwrap();
     assert_eq!((found.described.grid.dims, found.values), ([5, 12, 1], values()));
-    assert!(found.log.contains("WARN") && found.log.contains("one sample thick"), "{}", found.log);
+    assert!(!found.log.contains("WARN"), "{}", found.log);
+    let row = read(&file("a.npy", containers::npy("'<i2'", "False", "1, 60", &little()))).unwrap();
+    assert!(row.log.contains("WARN") && row.log.contains("one sample thick"), "{}", row.log);
 }

@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use isostream_formats::{Joined, Options};
-use isostream_ingest::input::{Input, Mesh};
+use isostream_ingest::input::{Input, Mesh, Site};
 use isostream_store::mesh::Shape;
 
 use crate::harness::{Files, file, open_any, write};
@@ -22,8 +22,9 @@ pub fn read(files: &Files) -> Result<Step, String> {
     let last = &sources[sources.len() - 1];
     let (mesh, values) = last.read().map_err(|error| error.to_string())?;
     let fields = last.describe().fields.iter().enumerate();
-    let fields =
-        fields.map(|(number, field)| Ok((field.name.clone(), values(number).map_err(|error| error.to_string())?)));
+    let fields = fields.map(|(number, field)| {
+        Ok((field.name.clone(), values(number, Site::Points).map_err(|error| error.to_string())?))
+    });
     Ok(Step {
         mesh,
         fields: fields
@@ -219,7 +220,7 @@ fn curvilinear_grids_and_uneven_ones_that_join_meshes_become_hexahedra() {
         let Step { mesh, fields, .. } = read(&file("a", text)).unwrap();
         assert_eq!(
             (&mesh.points, mesh.cells.counts(), volume(&mesh), words(&fields[0].1)),
-            (&lattice.iter().copied().collect(), [0, 0, 0, 2], 8.0, heights.clone())
+            (&lattice.iter().copied().collect(), [0, 0, 0, 2, 0, 0], 8.0, heights.clone())
         );
     }
 }

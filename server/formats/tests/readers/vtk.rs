@@ -189,9 +189,12 @@ fn listed_steps_come_in_the_order_of_time() {
 
 #[test]
 fn data_sets_without_cells_of_their_own_are_refused_by_their_kind() {
-    assert_refused(read(&file("a", document("PolyData", "", ""))), &["PolyData", "3-D cells"]);
-    assert_refused(read(&file("a", document("vtkMultiBlockDataSet", "", ""))), &["none of its parts has 3-D cells"]);
-    assert_refused(read(&file("a", replaced(&legacy("ASCII", b""), b"STRUCTURED_POINTS", b"POLYDATA"))), &["POLYDATA"]);
+    assert_refused(read(&file("a", document("Table", "", ""))), &["Table"]);
+    assert_refused(
+        read(&file("a", document("vtkMultiBlockDataSet", "", ""))),
+        &["none of its parts has 2-D or 3-D cells"],
+    );
+    assert_refused(read(&file("a", replaced(&legacy("ASCII", b""), b"STRUCTURED_POINTS", b"TABLE"))), &["TABLE"]);
 }
 
 #[test]

@@ -27,6 +27,8 @@ pub struct Nest {
     pub boxes: Arc<[CellBox]>,
     /// For each field, whether its values are at the corners of the cells and not at their centres.
     pub is_on_points: Vec<bool>,
+    /// For each field, whether its file has integers. They are read as floats.
+    pub is_integer: Vec<bool>,
 }
 
 impl Nest {

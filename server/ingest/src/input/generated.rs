@@ -50,7 +50,7 @@ pub struct GeneratedNest<F> {
 impl<F: Fn(DVec3) -> f64 + Send> GeneratedNest<F> {
     pub fn new(grid: Grid, boxes: &[CellBox], is_on_points: bool, value: F) -> Self {
         let fields = vec![FieldSpec::new(UNNAMED_FIELD, SampleType::F32)];
-        let nest = Some(Nest { boxes: boxes.into(), is_on_points: vec![is_on_points] });
+        let nest = Some(Nest { boxes: boxes.into(), is_on_points: vec![is_on_points], is_integer: vec![false] });
         Self {
             description: Description { nest, ..Description::new("generated".into(), grid, fields, vec![None]) },
             value,
@@ -69,7 +69,7 @@ impl<F: Fn(DVec3) -> f64 + Send> Source for GeneratedNest<F> {
 
     fn read_box(&mut self, _: usize, number: usize, first_plane: usize, bytes: &mut [u8]) -> Result<(), StoreError> {
         let world_from_index = self.description.grid.affine();
-        for Nest { boxes, is_on_points } in self.description.nest.iter() {
+        for Nest { boxes, is_on_points, .. } in self.description.nest.iter() {
             let own = boxes[number];
             let first =
                 (own.first + UVec3::Z * first_plane as u32).as_dvec3() + if is_on_points[0] { 0.0 } else { 0.5 };

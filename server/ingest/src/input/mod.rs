@@ -14,7 +14,7 @@ use isostream_protocol::Grid;
 pub use boxes::{CellBox, Nest};
 pub use demo::{DEMO_EYE, DEMO_ISO, demo};
 pub use generated::{Generated, GeneratedNest};
-pub use mesh::{GeneratedMesh, Mesh, MeshDescription, MeshSource, Values};
+pub use mesh::{GeneratedMesh, Mesh, MeshDescription, MeshSource, Site, Values};
 pub use preview::preview;
 
 use isostream_store::stretch::Positions;

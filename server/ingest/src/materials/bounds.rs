@@ -114,10 +114,8 @@ impl Table {
             let page = |at: UVec3| {
                 let node = pyramid.node_number(BrickId { level, at });
                 let length = 7 * self.bounds;
-                Ok(seal(
-                    &Summary { octants: self.octants[node], bounds: self.nested[node * length..][..length].into() }
-                        .encode(),
-                ))
+                let bounds = self.nested[node * length..][..length].into();
+                Ok(seal(&Summary { octants: self.octants[node], bounds, exhausted: 0 }.encode()))
             };
             by_rows(pyramid.nodes(level), page, &|_| {}, |_, page| file.write_page(&page))?;
         }

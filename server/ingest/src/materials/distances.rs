@@ -7,7 +7,8 @@ use std::sync::LazyLock;
 
 use glam::UVec3;
 
-use isostream_store::materials::{MaterialSet, REACH, Vertex};
+use isostream_protocol::Simd;
+use isostream_store::materials::{REACH, Vertex};
 use isostream_store::pyramid::{BRICK_SIDE, SAMPLES, flat, positions};
 
 /// How often the filter 1, 2, 1 runs over labels. Fractions already say where in a sample the interface is.
@@ -38,13 +39,11 @@ pub(super) fn vertices(Block { materials, fractions }: Block) -> Vec<u16> {
     }
     let has_fractions = fractions.is_some();
     let (raw, blurred) = match fractions {
-        Some(all) => (leads(&materials, all.iter().cloned(), 0), leads(&materials, all.into_iter(), FRACTION_PASSES)),
-        None => {
-            let present: MaterialSet = materials.chunk_by(u8::eq).map(|run| run[0]).collect();
-            let share =
-                |own: u8| (own, materials.iter().map(|&material| f32::from(u8::from(material == own))).collect());
-            (Vec::new(), leads(&materials, (0..=u8::MAX).filter(|&own| present.contains(own)).map(share), LABEL_PASSES))
+        Some(all) => {
+            let shares = || all.iter().map(|(material, shares)| (*material, 0, shares.clone()));
+            (leads(&materials, shares(), 0), leads(&materials, shares(), FRACTION_PASSES))
         }
+        None => (Vec::new(), leads(&materials, label_shares(&materials), LABEL_PASSES)),
     };
     static CODES: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| [LABEL_PASSES, FRACTION_PASSES].map(codes));
     let codes = &CODES[usize::from(has_fractions)];
@@ -84,26 +83,52 @@ pub(super) fn vertices(Block { materials, fractions }: Block) -> Vec<u16> {
     vertices
 }
 
+/// A material, a place in a block, and the material's share of the samples from there on. It has none of the others.
+type Share = (u8, usize, Vec<f32>);
+
+/// The shares of the labels in `materials`, each as far as the blur needs it.
+fn label_shares(materials: &[u8]) -> impl Iterator<Item = Share> {
+    let mut spans = [(usize::MAX, 0); 256];
+    for (first, row) in (0..).step_by(SIDE).zip(materials.as_chunks::<SIDE>().0) {
+        for &material in if *row == [row[0]; SIDE] { &row[..1] } else { row } {
+            let span = &mut spans[usize::from(material)];
+            *span = (span.0.min(first), first + SIDE);
+        }
+    }
+    let margin = 2 * LABEL_PASSES * STRIDES.iter().sum::<usize>();
+    (0..=u8::MAX).zip(spans).filter(|(_, span)| span.1 > 0).map(move |(own, (first, end))| {
+        let span = first.saturating_sub(margin)..materials.len().min(end + margin);
+        (own, span.start, materials[span].iter().map(|&material| f32::from(u8::from(material == own))).collect())
+    })
+}
+
 /// For each sample, its own material's share less the largest other, after `passes` of the filter. It is of no use
 /// within that many samples of the block's faces.
-fn leads(materials: &[u8], shares: impl Iterator<Item = (u8, Vec<f32>)>, passes: usize) -> Vec<f32> {
+fn leads(materials: &[u8], shares: impl Iterator<Item = Share>, passes: usize) -> Vec<f32> {
     let mut own = vec![0.0f32; materials.len()];
     let mut other = vec![0.0f32; materials.len()];
     let mut spare = Vec::new();
     // Each pass moves the samples one step down every axis.
     let moved = passes * STRIDES.iter().sum::<usize>();
-    for (material, mut share) in shares {
-        for stride in STRIDES.into_iter().cycle().take(3 * passes) {
-            let threes = share.iter().zip(&share[stride..]).zip(&share[2 * stride..]);
-            spare.clear();
-            spare.extend(threes.map(|((before, middle), after)| 0.25 * (before + after) + 0.5 * middle));
-            std::mem::swap(&mut share, &mut spare);
-        }
-        let outputs = own[moved..].iter_mut().zip(&mut other[moved..]);
-        for ((own, other), (&share, &there)) in outputs.zip(share.iter().zip(&materials[moved..])) {
-            let (mine, theirs) = if there == material { (share, 0.0) } else { (0.0, share) };
-            (*own, *other) = (*own + mine, if theirs > *other { theirs } else { *other });
-        }
+    for (material, first, mut share) in shares {
+        Simd::chosen().run(
+            #[inline(always)]
+            || {
+                for stride in STRIDES.into_iter().cycle().take(3 * passes) {
+                    let threes = share.iter().zip(&share[stride..]).zip(&share[2 * stride..]);
+                    spare.resize(threes.len(), 0.0);
+                    for (blurred, ((before, middle), after)) in spare.iter_mut().zip(threes) {
+                        *blurred = 0.25 * (before + after) + 0.5 * middle;
+                    }
+                    std::mem::swap(&mut share, &mut spare);
+                }
+                let outputs = own[first + moved..].iter_mut().zip(&mut other[first + moved..]);
+                for ((own, other), (&share, &there)) in outputs.zip(share.iter().zip(&materials[first + moved..])) {
+                    let (mine, theirs) = if there == material { (share, 0.0) } else { (0.0, share) };
+                    (*own, *other) = (*own + mine, if theirs > *other { theirs } else { *other });
+                }
+            },
+        );
     }
     own.iter_mut().zip(other).for_each(|(own, other)| *own = (*own - other).clamp(-1.0, 1.0));
     own

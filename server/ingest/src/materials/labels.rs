@@ -109,10 +109,7 @@ pub(super) fn find(
     let mut values = BTreeMap::new();
     by_rows(volume.pyramid().bricks(0), in_brick, &|_| {}, |_, found| {
         for value in found.into_iter().filter(|value| value.is_finite()) {
-            note_label(&mut values, value).map_err(|value| {
-                let advice = "For volume fractions, name their fields with --fraction.";
-                refuse(format!("has the value {value}, but a label is a whole number below 2^53. {advice}"))
-            })?;
+            note_label(&mut values, value).map_err(|value| refuse(no_label(value)))?;
         }
         if values.len() - usize::from(values.contains_key(&void)) > limits::LABELS {
             return Err(too_many(&format!("a store holds at most {}", grouped(limits::LABELS as u64))));
@@ -125,6 +122,48 @@ pub(super) fn find(
         return Err(too_many(&format!("past {} they must form regions, and these do not", limits::MATERIALS)));
     }
     Ok(values.into_keys().collect())
+}
+
+/// Why a field with `value` cannot be labels.
+fn no_label(value: f64) -> String {
+    let advice = "For volume fractions, name their fields with --fraction.";
+    format!("has the value {value}, but a label is a whole number below 2^53. {advice}")
+}
+
+/// How many cells have each label.
+#[derive(Default)]
+pub(crate) struct LabelCounts {
+    values: BTreeMap<i64, f64>,
+    counts: BTreeMap<i64, u64>,
+    /// The first value that is no label.
+    unfit: Option<f64>,
+}
+
+impl LabelCounts {
+    pub fn add(&mut self, value: f64) {
+        if value.is_finite() && self.unfit.is_none() && self.counts.len() <= limits::LABELS + 1 {
+            self.unfit = note_label(&mut self.values, value).err();
+            *self.counts.entry(value.round() as i64).or_default() += 1;
+        }
+    }
+
+    /// The count of each label but `void`, if those are at most `most`.
+    pub fn finish(
+        mut self,
+        void: i64,
+        most: usize,
+        refuse: impl Fn(String) -> StoreError,
+    ) -> Result<BTreeMap<i64, u64>, StoreError> {
+        self.counts.remove(&void);
+        match self.unfit {
+            Some(value) => Err(refuse(no_label(value))),
+            None if self.counts.len() > most => Err(refuse(format!(
+                "has too many labels: such a store holds at most {}. Ingest it without --materials.",
+                grouped(most as u64)
+            ))),
+            None => Ok(self.counts),
+        }
+    }
 }
 
 /// Records the finite `value` under its label. Fails with a value that is no label: one label has only one value.

@@ -1,12 +1,17 @@
 //! Which fields say where the materials are: those that the user names, or else those that look like it.
 
-use isostream_store::manifest::Marking;
-use isostream_store::{SampleType, StoreError, limits};
+use std::path::Path;
 
-use super::Step;
+use isostream_store::manifest::{Manifest, Marking};
+use isostream_store::steps::VolumeRecord;
+use isostream_store::{FieldSpec, SampleType, StoreError, limits};
+
+use crate::plan;
 
 /// How far past 0 and 1 a simulation's rounding may take a fraction.
 const SLACK: f64 = 0.05;
+/// A field that goes further from one half than this holds something other than fractions.
+const WIDEST: f64 = 1.0;
 
 /// What the user has said about the materials.
 #[derive(Clone, Debug, Default)]
@@ -43,13 +48,52 @@ fn has_word(name: &str, words: &[&str]) -> bool {
     name.to_ascii_lowercase().split(|c: char| !c.is_ascii_alphabetic()).any(|word| words.contains(&word))
 }
 
+/// What is known of the fields of one step without reading them again.
+pub(crate) struct Overview<'a> {
+    /// The input, for messages.
+    pub path: &'a Path,
+    pub fields: &'a [FieldSpec],
+    ranges: Vec<[f64; 2]>,
+    /// Whether each has integers in the input.
+    is_integer: Vec<bool>,
+}
+
+impl<'a> Overview<'a> {
+    pub fn new(path: &'a Path, fields: &'a [FieldSpec], stored: &[VolumeRecord], is_integer: Vec<bool>) -> Self {
+        Self { path, fields, ranges: stored.iter().map(|own| own.range.unwrap_or_default()).collect(), is_integer }
+    }
+
+    pub fn number(&self, name: &str) -> Result<usize, StoreError> {
+        plan::field_number(self.path, self.fields, name)
+    }
+
+    /// Makes the error for a cause that lies in the field `name`.
+    pub fn refusal(&self, name: &str) -> impl Fn(String) -> StoreError + Sync {
+        move |cause| StoreError::input(self.path, format!("its field {name:?} {cause}"))
+    }
+
+    /// The marking of `manifest`, or else one that suits this step. It refuses fields that cannot be fractions.
+    pub fn marking(&self, manifest: &Manifest, options: &MaterialOptions) -> Result<Marking, StoreError> {
+        let marking = manifest.materials.clone().map_or_else(|| first_marking(self, options), Ok)?;
+        let &Marking::Fractions { full, .. } = &marking else { return Ok(marking) };
+        for name in marking.fractions() {
+            let range @ [low, high] = self.ranges[self.number(name)?];
+            if range.iter().any(|end| (end / full - 0.5).abs() > WIDEST) {
+                let advice = "Scale it, or name the right fields with --fraction.";
+                let cause = format!("runs from {low} to {high}, but a volume fraction runs from 0 to {full}. {advice}");
+                return Err(self.refusal(name)(cause));
+            }
+        }
+        Ok(marking)
+    }
+}
+
 /// The marking of a store whose first step is `step`.
-pub(crate) fn marking(step: Step, options: &MaterialOptions) -> Result<Marking, StoreError> {
+fn first_marking(step: &Overview, options: &MaterialOptions) -> Result<Marking, StoreError> {
     let fields = |test: &dyn Fn(&str, bool, [f64; 2]) -> bool| -> Vec<usize> {
         let is_met = |&number: &usize| {
             let field = &step.fields[number];
-            let range = step.volumes[number].range().unwrap_or_default();
-            !field.name.ends_with("magnitude") && test(&field.name, field.dtype.is_float(), range)
+            !field.name.ends_with("magnitude") && test(&field.name, !step.is_integer[number], step.ranges[number])
         };
         (0..step.fields.len()).filter(is_met).collect()
     };
@@ -61,7 +105,9 @@ pub(crate) fn marking(step: Step, options: &MaterialOptions) -> Result<Marking, 
             && !["mass", "fractur"].iter().any(|part| lower.contains(part))
     });
     let label_words = ["label", "labels", "material", "materials", "mat", "matid", "region", "segmentation", "tissue"];
-    let named_labels = fields(&|name, _, range| has_word(name, &label_words) && is_whole(range) && !is_unit(range));
+    let named_labels = fields(&|name, is_float, range| {
+        has_word(name, &label_words) && (!is_float || is_whole(range)) && !is_unit(range)
+    });
     let integers = fields(&|_, is_float, _| !is_float);
     let units = fields(&|_, _, range| is_unit(range));
     let unnamed_labels = integers.iter().find(|number| integers.len() == 1 || !units.contains(number));
@@ -96,9 +142,13 @@ pub(crate) fn marking(step: Step, options: &MaterialOptions) -> Result<Marking, 
     Ok(marking)
 }
 
-fn fractions(step: Step, numbers: Vec<usize>) -> Result<Marking, StoreError> {
-    let is_byte = |&number: &usize| step.fields[number].dtype == SampleType::U8;
-    let passes_one = |&number: &usize| step.volumes[number].range().is_some_and(|[_, high]| high > 1.0);
+fn fractions(step: &Overview, numbers: Vec<usize>) -> Result<Marking, StoreError> {
+    let is_byte = |&number: &usize| {
+        let dtype = step.fields[number].dtype;
+        // Integers on cells are stored as floats.
+        dtype == SampleType::U8 || step.is_integer[number] && dtype.is_float()
+    };
+    let passes_one = |&number: &usize| step.ranges[number][1] > 1.0;
     let full = if numbers.iter().all(is_byte) && numbers.iter().any(passes_one) { 255.0 } else { 1.0 };
     let mut fields: Vec<String> = Vec::new();
     for name in numbers.into_iter().map(|number| &step.fields[number].name) {

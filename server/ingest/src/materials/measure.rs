@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use glam::{IVec3, UVec3};
 use isostream_hierarchy::Depth;
 
-use isostream_store::materials::{Bound, FieldSampler, VOID, Vertex, VertexReader, Vertices};
+use isostream_store::materials::{Bound, FieldSampler, VOID, Vertex, VertexReader, Vertices, leading_material};
 use isostream_store::pyramid::{BRICK_CELLS, BRICK_SIDE, SAMPLES, flat, positions};
 use isostream_store::{BrickId, StoreError, Volume, with_key};
 
@@ -68,7 +68,11 @@ pub(super) fn errors(vertices: &Vertices, fields: &[Field], at: UVec3) -> Result
     let kinds: Vec<u16> = keys.get()[..SAMPLES].iter().map(kind).collect();
     let has_interface = kinds[1..] != kinds[..SAMPLES - 1] || kinds[0] >= MIXED;
     let within = (last - origin + 1).as_uvec3().min(SIDE);
-    let mut brick = Brick { reader: VertexReader::new(vertices), kinds, origin, last, within };
+    let distance = |(&vertex, within): (&u16, UVec3)| Vertex(vertex).distance(origin + within.as_ivec3());
+    let distances = keys.get().iter().zip(positions(SIDE)).take_while(|_| has_interface).map(distance).collect();
+    let [reader, own_reader] = [(); 2].map(|()| VertexReader::new(vertices));
+    let cubes = Cubes { edge: 1, kinds: Vec::new() };
+    let mut brick = Brick { reader, own_reader, kinds, distances, cubes, origin, last, within };
 
     // The surfaces are closed at the far sides of the box by cells that reach past it.
     let at_far_side =
@@ -126,12 +130,51 @@ fn difference(one: f32, other: f32) -> f32 {
 
 struct Brick<'a> {
     reader: VertexReader<'a>,
+    /// For level 0 alone, so that the two do not displace each other's brick.
+    own_reader: VertexReader<'a>,
     /// Each sample's material, plus [`MIXED`] if it is mixed. Such a sample is a corner of no material.
     kinds: Vec<u16>,
+    /// Each sample's distance to the interface, if the brick has one.
+    distances: Vec<f32>,
+    /// Those of the depth that was measured last.
+    cubes: Cubes,
     origin: IVec3,
     last: IVec3,
     /// Its samples that are in the volume.
     within: UVec3,
+}
+
+/// The cubes of one size in a brick.
+struct Cubes {
+    edge: u32,
+    /// The kind of all samples in each cube and on its faces, or [`MIXED`] if they differ.
+    kinds: Vec<u16>,
+}
+
+impl Cubes {
+    fn across(&self) -> UVec3 {
+        UVec3::splat(BRICK_CELLS as u32 / self.edge)
+    }
+
+    /// Those of twice the edge, in a brick whose samples have `kinds`.
+    fn doubled(&self, kinds: &[u16]) -> Self {
+        let (parts, side, reach) = if self.edge == 1 { (kinds, SIDE, 3) } else { (&*self.kinds, self.across(), 2) };
+        let steps: Vec<usize> = positions(UVec3::splat(reach)).map(|step| flat(step, side)).collect();
+        let kind = |cube: UVec3| {
+            let own = &parts[flat(2 * cube, side)..];
+            if steps.iter().fold(0, |all, &step| all | own[step] ^ own[0]) == 0 { own[0] } else { MIXED }
+        };
+        Self { edge: 2 * self.edge, kinds: positions(self.across() / 2).map(kind).collect() }
+    }
+
+    /// The samples of `row`, up to `end`, that are in cubes with an interface.
+    fn near_interfaces(&self, row: UVec3, end: u32) -> impl Iterator<Item = UVec3> {
+        let across = self.across();
+        let own = &self.kinds[flat((row >> self.edge.ilog2()).min(across - 1), across)..][..across.x as usize];
+        let cubes = (0..).zip(own).filter(|&(_, &kind)| kind >= MIXED);
+        let xs = move |cube: u32| cube * self.edge..end.min((cube + 1) * self.edge + u32::from(cube + 1 == across.x));
+        cubes.flat_map(move |(cube, _)| xs(cube)).map(move |x| row.with_x(x))
+    }
 }
 
 /// The place of each sample that has a corner which is mixed or of another material, rising, and its witness.
@@ -155,42 +198,78 @@ impl Brick<'_> {
         sampler.value(&mut self.reader, &simplex, material)
     }
 
+    /// Whether the sample `at` is of `material`, and the mesh of `depth` gives it to that too.
+    #[inline(always)]
+    fn is_witness(
+        &mut self,
+        (depth, stencils): (Depth, &[Stencil]),
+        at: IVec3,
+        material: u8,
+    ) -> Result<bool, StoreError> {
+        let within = (at - self.origin).as_uvec3();
+        if within.cmplt(self.within).all() {
+            let place = flat(within, SIDE);
+            if self.material(place) != material {
+                return Ok(false);
+            }
+            let (corners, weights) = &stencils[place];
+            let part = |corner: usize| {
+                let place = usize::from(corners[corner]);
+                (self.material(place), f32::from(weights[corner]) * self.distances[place])
+            };
+            let parts = [part(0), part(1), part(2), part(3)];
+            // A material with more than half of the sum leads, however the others share the rest.
+            let lead: f32 = parts.iter().map(|&(own, part)| if own == material { part } else { -part }).sum();
+            return Ok(lead > 1e-3 || leading_material(parts) == material);
+        }
+        self.is_witness_outside(depth, at, material)
+    }
+
+    /// The same for a sample of another brick.
+    #[inline(never)]
+    fn is_witness_outside(&mut self, depth: Depth, at: IVec3, material: u8) -> Result<bool, StoreError> {
+        Ok(at.min_element() >= 0
+            && at.cmple(self.last).all()
+            && self.own_reader.vertex(0, at)?.material() == material
+            && self.reader.simplex(depth, at.as_dvec3())?.material() == material)
+    }
+
     /// The interface's error and the witnesses, or `None` if a sample has none: a part is lost.
     fn witnesses(&mut self, depth: Depth, stencils: &[Stencil]) -> Result<Option<(f32, Witnesses)>, StoreError> {
+        if self.cubes.edge < depth.edge as u32 {
+            self.cubes = self.cubes.doubled(&self.kinds);
+        }
         // Even if no sample changes sides, the interface may move between them.
         let mut longest = 1;
         let mut last_step = IVec3::ZERO;
         let mut witnesses = Vec::new();
+        let mut samples = Vec::new();
         let steps = &STEPS[..STEPS.partition_point(|step| step.length_squared() <= (2 * depth.edge).pow(2))];
-        for within in positions(self.within) {
-            let place = flat(within, SIDE);
-            let at = self.origin + within.as_ivec3();
-            let material = self.material(place);
-            if stencils[place]
-                .0
-                .iter()
-                .fold(0, |all, &corner| all | self.kinds[usize::from(corner)] ^ u16::from(material))
-                == 0
-            {
-                continue;
-            }
-            // The step that served the sample before is no longer than the error is already, and saves a search.
-            let mut found = None;
-            for &step in [IVec3::ZERO, last_step].iter().chain(steps) {
-                let other = at + step;
-                if other.min_element() >= 0
-                    && other.cmple(self.last).all()
-                    && (step == IVec3::ZERO || self.reader.vertex(0, other)?.material() == material)
-                    && self.reader.simplex(depth, other.as_dvec3())?.material() == material
-                {
-                    found = Some(step);
-                    break;
+        for row in positions(self.within.with_x(1)) {
+            samples.clear();
+            self.cubes.near_interfaces(row, self.within.x).for_each(|within| samples.push(within));
+            for &within in &samples {
+                let place = flat(within, SIDE);
+                let at = self.origin + within.as_ivec3();
+                let material = self.material(place);
+                let corners = stencils[place].0.iter().map(|&corner| self.kinds[usize::from(corner)]);
+                if corners.fold(0, |all, kind| all | kind ^ u16::from(material)) == 0 {
+                    continue;
+                } else if self.is_witness((depth, stencils), at, material)? {
+                    witnesses.push((place, at));
+                    continue;
                 }
+                // The step that served the sample before is no longer than the error is already, and saves a search.
+                let mut tried = std::iter::once(last_step).chain(steps.iter().copied());
+                last_step = loop {
+                    let Some(step) = tried.next() else { return Ok(None) };
+                    if self.is_witness((depth, stencils), at + step, material)? {
+                        break step;
+                    }
+                };
+                longest = longest.max(last_step.length_squared());
+                witnesses.push((place, at + last_step));
             }
-            let Some(step) = found else { return Ok(None) };
-            (longest, last_step) =
-                (longest.max(step.length_squared()), if step == IVec3::ZERO { last_step } else { step });
-            witnesses.push((place, at + step));
         }
         Ok(Some(((longest as f32).sqrt(), witnesses)))
     }

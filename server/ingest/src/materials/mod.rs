@@ -8,6 +8,7 @@ mod distances;
 mod labels;
 mod marking;
 mod measure;
+mod pruned;
 mod shares;
 mod step;
 
@@ -25,12 +26,13 @@ use isostream_store::{BrickId, FieldSpec, StoreError};
 use super::rows::by_rows;
 use bounds::Table;
 use coarse::{Coarse, Contribution};
-pub(super) use labels::looks_like_labels;
+pub(super) use labels::{LabelCounts, looks_like_labels};
 pub use marking::MaterialOptions;
-pub(super) use marking::marking;
+pub(super) use marking::Overview;
 use measure::Field;
-pub(super) use shares::groups;
-use shares::{Census, Shares};
+pub(super) use pruned::write_pruned;
+use shares::Shares;
+pub(super) use shares::{Census, groups};
 pub(super) use step::Step;
 
 use rayon::prelude::*;
@@ -70,20 +72,32 @@ pub(super) fn write(
         }
     }
     drop(coarse);
-    let record = FileRecord::from(file.finish()?);
+    let present = shares.ids().into_iter().zip(&census.samples[1..]).map(|(id, &samples)| Present { id, samples });
+    let record = MaterialRecord { present: present.collect(), ..MaterialRecord::default() };
+    with_bounds(record, (file, table), (step, marking), folder, &|share| report(0.6 + 0.4 * share))
+}
 
-    let vertices = Vertices::open(folder, record, *first.grid(), first.cache())?;
+/// Finishes the `file` of vertices, measures their bounds into `table`, and writes that. Gives `record` both files.
+fn with_bounds(
+    record: MaterialRecord,
+    (file, mut table): (FileWriter, Table),
+    (step, marking): (Step, &Marking),
+    folder: &Path,
+    report: &dyn Fn(f64),
+) -> Result<MaterialRecord, StoreError> {
+    let first = &step.volumes[0];
+    let written = FileRecord::from(file.finish()?);
+    let vertices = Vertices::open(folder, (written, record.pruned), *first.grid(), first.cache())?;
     let known = |(spec, volume): (&FieldSpec, _)| match marking {
-        Marking::Labels { field, .. } if *field == spec.name => Field::Labels,
+        Marking::Labels { field, .. } if *field == spec.name && !record.pruned => Field::Labels,
         _ if marking.fractions().any(|name| *name == spec.name) => Field::Fraction,
         _ => Field::Other(volume),
     };
     let fields: Vec<_> = step.fields.iter().zip(step.volumes).map(known).collect();
     let measure = |at| measure::errors(&vertices, &fields, at);
-    by_rows(pyramid.bricks(0), measure, &|share| report(0.6 + 0.4 * share), |at, errors| {
+    by_rows(first.pyramid().bricks(0), measure, report, |at, errors| {
         table.set_errors(at, &errors);
         Ok(())
     })?;
-    let present = shares.ids().into_iter().zip(&census.samples[1..]).map(|(id, &samples)| Present { id, samples });
-    Ok(MaterialRecord { vertices: record, summaries: table.write(folder)?, present: present.collect() })
+    Ok(MaterialRecord { vertices: Some(written), summaries: Some(table.write(folder)?), ..record })
 }

@@ -14,8 +14,6 @@ use super::labels;
 
 /// A sum of fractions this near to 1 counts as 1.
 const ROUNDING: f32 = 0.02;
-/// A field that goes further from one half than this holds something other than fractions.
-const WIDEST: f64 = 1.0;
 
 /// One group of materials.
 pub(crate) enum Shares<'a> {
@@ -44,6 +42,14 @@ impl Default for Census {
 }
 
 impl Census {
+    /// Takes the `sum` of one sample's fractions.
+    pub fn note_sum(&mut self, sum: f32) {
+        if (sum - 1.0).abs() > ROUNDING {
+            self.off[usize::from(sum > 1.0)] += 1;
+            self.sums = [self.sums[0].min(sum), self.sums[1].max(sum)];
+        }
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.samples
             .iter_mut()
@@ -79,7 +85,7 @@ impl Census {
     }
 }
 
-/// The materials of `step`, in one group or more. It refuses fields that cannot be labels or fractions.
+/// The materials of `step`, in one group or more. It refuses a field that cannot be labels.
 pub(crate) fn groups<'a>(step: Step<'a>, marking: &Marking) -> Result<Vec<Shares<'a>>, StoreError> {
     let volume = |name: &String| step.number(name).map(|number| &step.volumes[number]);
     let refuse = |name: &str, cause: String| StoreError::input(step.path, format!("its field {name:?} {cause}"));
@@ -92,16 +98,6 @@ pub(crate) fn groups<'a>(step: Step<'a>, marking: &Marking) -> Result<Vec<Shares
             Ok(groups.into_iter().map(|labels| Shares::Labels(volume, labels)).collect())
         }
         &Marking::Fractions { ref fields, ref void, full } => {
-            for name in marking.fractions() {
-                let range @ [low, high] = volume(name)?.range().unwrap_or_default();
-                if range.iter().any(|end| (end / full - 0.5).abs() > WIDEST) {
-                    let advice = "Scale it, or name the right fields with --fraction.";
-                    return Err(refuse(
-                        name,
-                        format!("runs from {low} to {high}, but a volume fraction runs from 0 to {full}. {advice}"),
-                    ));
-                }
-            }
             let volumes = fields.iter().map(volume).collect::<Result<_, _>>()?;
             Ok(vec![Shares::Fractions { volumes, void: void.as_ref().map(volume).transpose()?, full }])
         }
@@ -121,13 +117,9 @@ impl Shares<'_> {
     pub(super) fn block(&self, at: UVec3) -> Result<(Block, Census), StoreError> {
         let (volume, block, sums) = match *self {
             Self::Labels(volume, ref labels) => {
-                let mut last = (f64::NAN, VOID);
                 let materials = read(volume, at, |value| {
-                    if value != last.0 {
-                        let place = labels.binary_search(&(value.round() as i64)).ok().filter(|_| value.is_finite());
-                        last = (value, place.map_or(VOID, |place| place as u8 + 1));
-                    }
-                    last.1
+                    let place = labels.binary_search(&(value.round() as i64)).ok().filter(|_| value.is_finite());
+                    place.map_or(VOID, |place| place as u8 + 1)
                 })?;
                 (volume, Block { materials, fractions: None }, Vec::new())
             }
@@ -147,21 +139,30 @@ impl Shares<'_> {
             block.materials[row.clone()]
                 .chunk_by(u8::eq)
                 .for_each(|run| census.samples[usize::from(run[0])] += run.len() as u64);
-            for &sum in sums.get(row).into_iter().flatten().filter(|&sum| (sum - 1.0).abs() > ROUNDING) {
-                census.off[usize::from(sum > 1.0)] += 1;
-                census.sums = [census.sums[0].min(sum), census.sums[1].max(sum)];
-            }
+            sums.get(row).into_iter().flatten().for_each(|&sum| census.note_sum(sum));
         }
         Ok((block, census))
     }
 }
 
-/// What `convert` makes of each value of a block.
-fn read<T>(volume: &Volume, at: UVec3, mut convert: impl FnMut(f64) -> T) -> Result<Vec<T>, StoreError> {
+/// What `convert` makes of each value of a block. Most values are in long runs, which it is asked about once.
+fn read<T: Copy>(volume: &Volume, at: UVec3, convert: impl Fn(f64) -> T) -> Result<Vec<T>, StoreError> {
     let low = (at * BRICK_CELLS as u32).as_ivec3() - HALO as i32;
     let dtype = volume.sample_type();
     with_key!(dtype, K => {
-        Ok(Reader::new(volume).block::<K>(low, SIDE)?.into_iter().map(|key| convert(dtype.value(key.widen()))).collect())
+        let keys = Reader::new(volume).block::<K>(low, SIDE)?;
+        let mut converted = Vec::with_capacity(keys.len());
+        for row in keys.as_chunks::<SIDE>().0 {
+            let runs = if *row == [row[0]; SIDE] { row.chunks(SIDE) } else { row.chunks(1) };
+            let mut last = (row[0], convert(dtype.value(row[0].widen())));
+            for run in runs {
+                if run[0] != last.0 {
+                    last = (run[0], convert(dtype.value(run[0].widen())));
+                }
+                converted.extend(std::iter::repeat_n(last.1, run.len()));
+            }
+        }
+        Ok(converted)
     })
 }
 

@@ -19,22 +19,34 @@ use crate::input::Mesh;
 const RUN: usize = 24;
 
 /// A mesh in blocks. Neighbours in their list are near in space.
+#[derive(Default)]
 pub(super) struct Layout {
     pub points: Array<DVec3>,
     /// The nodes of all blocks, and the mesh's numbers for their points, one block after another.
     nodes: Array<u16>,
     numbers: Array<u32>,
     places: Vec<Place>,
+    /// The mesh's number for each cell, one block after another.
+    pub sources: Array<u32>,
     pub heads: Vec<BlockHead>,
-    /// Hashes of the mesh and of its blocks. One that a later compiler computes otherwise only costs a second copy.
-    pub digest: u64,
+    /// Hashes of the mesh, of its blocks, and of their cells alone. One that a later compiler computes otherwise only
+    /// costs a second copy.
+    pub digest: Digest,
     pub fingerprint: String,
+    pub topology: String,
+}
+
+/// What tells one mesh from another.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Digest {
+    points: u64,
+    pub cells: u64,
 }
 
 /// Where a block lies in the arrays of its layout.
 struct Place {
     /// For each shape.
-    nodes: [Range<usize>; 4],
+    nodes: [Range<usize>; Shape::ALL.len()],
     numbers: Range<usize>,
 }
 
@@ -52,8 +64,8 @@ struct Centre {
     cell: u32,
 }
 
-pub(super) fn digest(mesh: &Mesh) -> u64 {
-    hash(&mesh.points, &mesh.cells.0.each_ref().map(|nodes| &**nodes))
+pub(super) fn digest(mesh: &Mesh) -> Digest {
+    Digest { points: hash(&mesh.points, &()), cells: hash(&[], &(mesh.points.len(), mesh.cells.lists())) }
 }
 
 fn hash(points: &[DVec3], cells: &impl Hash) -> u64 {
@@ -70,7 +82,7 @@ pub(super) fn bounds(points: impl Iterator<Item = DVec3>) -> [DVec3; 2] {
 
 impl Layout {
     /// The blocks are compact in the space of `axis_scale`.
-    pub fn of(mut mesh: Mesh, digest: u64, axis_scale: AxisScale) -> Result<Self, StoreError> {
+    pub fn of(mut mesh: Mesh, digest: Digest, axis_scale: AxisScale) -> Result<Self, StoreError> {
         orient(&mut mesh)?;
         let [low, high] = bounds(mesh.points.iter().copied());
         let middle = low.midpoint(high);
@@ -82,20 +94,35 @@ impl Layout {
         };
         let mut centres = Array::zeroed(mesh.cells.count())?;
         centres.par_iter_mut().enumerate().for_each(|(cell, found)| *found = centre(cell));
-        let (mut nodes, mut numbers) = <(Array<u16>, Array<u32>)>::default();
-        let (mut places, mut heads, mut hashes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut layout = Self { digest, ..Self::default() };
         let gather = |centres: &&[Centre]| {
-            let part = Part::of(&mesh, centres);
-            (part.head(), hash(&part.block.points, &part.block.cells), part)
+            let mut sources: Vec<u32> = centres.iter().map(|centre| centre.cell).collect();
+            // A block lists its cells by shape.
+            sources.sort_by_key(|&cell| mesh.cells.get(cell as usize).0);
+            (Part::of(&mesh, centres), sources)
         };
-        for (head, hash, part) in in_groups(&cut(&mesh, &mut centres), gather) {
-            let nodes = part.block.cells.0.each_ref().map(|own| append(&mut nodes, own));
-            places.push(Place { nodes, numbers: append(&mut numbers, &part.numbers) });
-            heads.push(head);
-            hashes.push(hash);
+        for (part, sources) in in_groups(&cut(&mesh, &mut centres), gather) {
+            let nodes = part.block.cells.0.each_ref().map(|own| append(&mut layout.nodes, own));
+            layout.places.push(Place { nodes, numbers: append(&mut layout.numbers, &part.numbers) });
+            layout.sources.extend_from_slice(&sources);
         }
-        let fingerprint = format!("{:016x}", hash(&[], &hashes));
-        Ok(Self { points: mesh.points, nodes, numbers, places, heads, digest, fingerprint })
+        layout.topology = format!("{:016x}", hash(&[], &(&*layout.nodes, &*layout.numbers)));
+        Ok(layout.moved(mesh.points, digest))
+    }
+
+    /// The same blocks with other `points`. Two steps can then be blended block by block.
+    pub fn moved(self, points: Array<DVec3>, digest: Digest) -> Self {
+        let layout = Self { points, digest, ..self };
+        let measure = |&block: &usize| {
+            let part = layout.part(block);
+            (part.head(), hash(&part.block.points, &part.block.cells.lists()))
+        };
+        let (heads, hashes): (Vec<_>, Vec<_>) = in_groups(&layout.blocks(), measure).unzip();
+        Self { heads, fingerprint: format!("{:016x}", hash(&[], &hashes)), ..layout }
+    }
+
+    pub fn is_flat(&self) -> bool {
+        !self.places.is_empty() && self.cells(0).0.is_flat()
     }
 
     /// The blocks of a stored mesh. `numbers` says which of `points` each point of each block is.
@@ -113,7 +140,7 @@ impl Layout {
             });
         }
         let heads = geometry.blocks().into();
-        Ok(Self { points, nodes, numbers, places, heads, digest: 0, fingerprint: String::new() })
+        Ok(Self { points, nodes, numbers, places, heads, ..Self::default() })
     }
 
     /// The numbers of its blocks.
@@ -145,9 +172,9 @@ pub(super) fn gathered<T: Copy>(numbers: &[u32], all: &[T]) -> Vec<T> {
     numbers.iter().map(|&number| all[number as usize]).collect()
 }
 
-/// Turns the cells that are inside out. Flat ones are taken to go round as most others of their shape do.
+/// Turns the solid cells that are inside out. Those of no volume are taken to go round as most others of their shape do.
 fn orient(Mesh { points, cells }: &mut Mesh) -> Result<(), StoreError> {
-    for (shape, nodes) in Shape::ALL.into_iter().zip(&mut cells.0) {
+    for (shape, nodes) in Shape::SOLID.into_iter().zip(&mut cells.0) {
         let sign = |nodes: &[u32]| {
             let volume = shape.volume(|node| points[nodes[node] as usize]);
             i8::from(volume > 0.0) - i8::from(volume < 0.0)

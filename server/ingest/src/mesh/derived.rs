@@ -112,6 +112,9 @@ impl Domain for MeshDomain<'_> {
 fn gradients(layout: &Layout, values: &[f64]) -> Result<Array<DVec3>, StoreError> {
     let sums = sums_around_points(layout, values, |shape, points, values| {
         let flux = |value: &dyn Fn(usize) -> f64| shape.flux(|node| points[node], value);
+        if shape.is_flat() {
+            return flux(&|node| values[node]).extend(shape.volume(|node| points[node]));
+        }
         // In a warped cell the flux of a coordinate is not quite along its axis. Dividing by all three fluxes keeps the
         // gradient of a linear field exact, even in the flat cells of a grid that follows terrain.
         let [x, y, z] = [0, 1, 2].map(|axis| flux(&|node| points[node][axis]));

@@ -65,6 +65,9 @@ pub(super) fn write(
 
 /// They are those of the space of `scale`, in which their few bits are enough.
 fn normals(layout: &Layout, values: &[f64], scale: AxisScale) -> Result<Array<[i8; 3]>, StoreError> {
+    if layout.is_flat() {
+        return Ok(Array::zeroed(layout.points.len())?);
+    }
     let sum_within = |&block: &usize| {
         let Part { block, numbers } = layout.part(block);
         let values = gathered(&numbers, values);

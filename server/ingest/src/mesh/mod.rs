@@ -4,7 +4,9 @@ mod blocks;
 mod derived;
 mod faces;
 mod field;
+mod flatness;
 mod flux;
+mod materials;
 mod outline;
 mod pages;
 mod pairing;
@@ -24,7 +26,7 @@ use isostream_store::{Progress, Store, StoreError};
 use super::destination::Destination;
 use super::{Options, Outcome};
 use crate::expression::derive_step;
-use crate::input::{MeshDescription, MeshSource};
+use crate::input::{MeshDescription, MeshSource, Site};
 use crate::plan;
 use blocks::Layout;
 use derived::MeshDomain;
@@ -84,12 +86,19 @@ fn add_steps(
         let (mesh, values) = source.read()?;
         options.check_cancelled()?;
         if mesh.cells.count() == 0 {
-            return Err(StoreError::input(&described.path, "it has no 3-D cells, so it has no isosurface"));
+            return Err(StoreError::input(
+                &described.path,
+                "it has no 2-D or 3-D cells, so there is nothing to contour",
+            ));
         }
+        flatness::settle(&described.path, &mesh, destination)?;
         let digest = blocks::digest(&mesh);
-        let kept = last.take().filter(|layout| layout.digest == digest);
-        let layout =
-            last.insert(kept.map_or_else(|| Layout::of(mesh, digest, destination.store.manifest.axis_scale()), Ok)?);
+        let layout = match last.take().filter(|layout| layout.digest.cells == digest.cells) {
+            Some(same) if same.digest == digest => same,
+            Some(alike) => alike.moved(mesh.points, digest),
+            None => Layout::of(mesh, digest, destination.store.manifest.axis_scale())?,
+        };
+        let layout = last.insert(layout);
         let known =
             destination.store.log().meshes.values().find(|known| known.fingerprint == layout.fingerprint).cloned();
         let is_changing = known.is_none() && second.map_or(destination.store.steps() > 0, |second| second != digest);
@@ -103,7 +112,7 @@ fn add_steps(
             options.check_cancelled()
         };
         let read = |number: usize| {
-            let mut values = values(fields[number])?;
+            let mut values = values(fields[number], Site::Points)?;
             if let Some(rounding) = manifest.rounding(number) {
                 values.par_iter_mut().for_each(|value| *value = rounding.round_value(*value));
             }
@@ -113,12 +122,16 @@ fn add_steps(
         let staging = destination.folder();
         for number in 0..fields.len() {
             report(number)?;
-            let has_pairs = is_changing && !described.is_structured && number < PAIRED_FIELDS;
+            let has_pairs = is_changing && !described.is_structured && !layout.is_flat() && number < PAIRED_FIELDS;
             record.volumes.push(field::write(layout, &read(number)?, has_pairs, axis_scale, staging)?);
         }
         let domain = MeshDomain { layout, read: &read, axis_scale, staging };
         let report = |share: f64| report(fields.len() + (share * manifest.derived_fields().len() as f64) as usize);
         record.volumes.extend(derive_step(&domain, &destination.definitions, &report)?);
+        if options.materials.is_some() || destination.store.has_materials() {
+            let input = materials::Input { layout, described, values: &values, fields: &fields };
+            materials::add(destination, input, &options.materials.clone().unwrap_or_default(), &mut record)?;
+        }
         destination.add(record, |manifest| Ok(match_fields(described, manifest)? == fields))?;
     }
     Ok(())
@@ -132,6 +145,8 @@ fn check_is_step(described: &MeshDescription, record: &StepRecord, store: &Store
     };
     let [[low, high], [other_low, other_high]] = [own, other].map(|mesh| mesh.bounds.map(DVec3::from));
     let overlap = (high.min(other_high) - low.max(other_low)) / (high - low).min(other_high - other_low);
+    // A flat mesh has no extent along one axis.
+    let overlap = DVec3::select(overlap.is_nan_mask(), DVec3::ONE, overlap);
     // Parts meet exactly, or share a few layers of ghost cells.
     if (-1e-9..PART_OVERLAP).contains(&overlap.min_element()) && overlap.max_element() > 0.5 {
         let cause = format!(
@@ -168,5 +183,6 @@ fn write_geometry(layout: &Layout, destination: &Destination) -> Result<MeshReco
     let points = layout.points.len() as u64;
     let cells = heads.iter().map(|head| u64::from(head.cells)).sum();
     let fingerprint = layout.fingerprint.clone();
-    file.finish().map(|(id, bytes)| MeshRecord { id, bytes, fingerprint, bounds, points, cells })
+    let topology = Some(layout.topology.clone());
+    file.finish().map(|(id, bytes)| MeshRecord { id, bytes, fingerprint, topology, bounds, points, cells })
 }

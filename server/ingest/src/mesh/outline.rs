@@ -1,4 +1,5 @@
 //! The lines that show a mesh's shape: the sharp edges of its boundary, and three sections of each body that has none.
+//! A flat mesh has its rim.
 
 use glam::DVec3;
 use isostream_files::scratch::Array;
@@ -9,23 +10,29 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::blocks::{Layout, bounds};
-use super::faces;
-use super::pages::in_groups;
+use super::faces::{self, Corners as Face};
 
 /// An edge is sharp where the boundary turns by more than 35°.
 const SHARP_COSINE: f64 = 0.82;
 
 type Line = [DVec3; 2];
-/// The mesh's number for each corner. A triangle has its last corner twice.
-type Face = [u32; 4];
-
 /// The ends of its lines, two by two. Of too many, the longest are kept.
 pub(super) fn of(layout: &Layout, scale: AxisScale) -> Vec<DVec3> {
-    let points = &*layout.points;
     let faces = boundary(layout);
+    let rim = || faces.iter().map(|edge| [edge[0], edge[1]].map(|end| layout.points[end as usize])).collect();
+    let mut lines = if layout.is_flat() { rim() } else { of_solids(&faces, &layout.points, scale) };
+    if lines.len() > OUTLINE_LINES {
+        lines.select_nth_unstable_by(OUTLINE_LINES, |a, b| b[0].distance(b[1]).total_cmp(&a[0].distance(a[1])));
+        lines.truncate(OUTLINE_LINES);
+    }
+    lines.concat()
+}
+
+/// The lines of the bodies that `faces` bound.
+fn of_solids(faces: &[Face], points: &[DVec3], scale: AxisScale) -> Array<Line> {
     // Each edge has its lower end, its higher end, and its face.
     let mut edges = Array::<[u32; 3]>::default();
-    for (number, face) in (0..).zip(&faces) {
+    for (number, face) in (0..).zip(faces) {
         edges
             .extend(sides(face).filter(|[from, to]| from != to).map(|[from, to]| [from.min(to), from.max(to), number]));
     }
@@ -46,35 +53,19 @@ pub(super) fn of(layout: &Layout, scale: AxisScale) -> Vec<DVec3> {
     }
     let sharp: FxHashSet<u32> = sharp.iter().map(|&face| components.root(face)).collect();
     let mut smooth = FxHashMap::<u32, Vec<&Face>>::default();
-    for (body, face) in (0..).map(|number| components.root(number)).take(faces.len()).zip(&faces) {
+    for (body, face) in (0..).map(|number| components.root(number)).take(faces.len()).zip(faces) {
         if !sharp.contains(&body) {
             smooth.entry(body).or_default().push(face);
         }
     }
     lines.extend(smooth.values().flat_map(|body| sections(body, points)));
-    if lines.len() > OUTLINE_LINES {
-        lines.select_nth_unstable_by(OUTLINE_LINES, |a, b| b[0].distance(b[1]).total_cmp(&a[0].distance(a[1])));
-        lines.truncate(OUTLINE_LINES);
-    }
-    lines.concat()
+    lines
 }
 
 /// The faces that only one cell has.
 fn boundary(layout: &Layout) -> Array<Face> {
-    let unmatched = |&block: &usize| -> Vec<[Face; 2]> {
-        let (cells, numbers) = layout.cells(block);
-        let named = |(cell, side): faces::Side| {
-            let (shape, nodes) = cells.get(cell.into());
-            let corners = shape.faces()[usize::from(side)];
-            let corner = |at: usize| numbers[usize::from(nodes[usize::from(corners[at.min(corners.len() - 1)])])];
-            let face: Face = std::array::from_fn(corner);
-            Some([faces::name(face.into_iter(), u32::MAX)?, face])
-        };
-        faces::match_up(&cells, |_, _| {}).into_iter().filter_map(named).collect()
-    };
-    let mut open: Array<[Face; 2]> = in_groups(&layout.blocks(), unmatched).flatten().collect();
-    open.par_sort_unstable();
-    open.chunk_by(|a, b| a[0] == b[0]).filter(|alike| alike.len() == 1).map(|lone| lone[0][1]).collect()
+    let open = faces::open_faces(layout, |_, _| {});
+    open.chunk_by(|a, b| a.name == b.name).filter(|alike| alike.len() == 1).map(|lone| lone[0].corners).collect()
 }
 
 fn sides(face: &Face) -> impl Iterator<Item = [u32; 2]> {

@@ -36,7 +36,7 @@ pub(super) fn pairs(layout: &Layout, values: &[f64]) -> Array<Pair> {
 
 fn pairs_in(home: u32, block: &Block, values: &[f64]) -> Vec<Pair> {
     let mut links = Vec::new();
-    faces::match_up(&block.cells, |one, other| links.extend([(one, other), (other, one)]));
+    faces::match_up(&block.cells, |(one, _), (other, _)| links.extend([(one, other), (other, one)]));
     links.extend((0..block.cells.count() as u16).map(|cell| (cell, cell)));
     links.sort_unstable();
     let spans: Vec<_> = block.cells.iter().map(|(_, nodes)| Span::of(nodes, values)).collect();

@@ -10,13 +10,15 @@ mod shelf;
 use std::path::Path;
 use std::sync::Arc;
 
+use isostream_files::scratch;
 use isostream_protocol::Pruning;
 use isostream_store::manifest::Kind;
 use isostream_store::steps::{StepRecord, VolumeRecord};
 use isostream_store::{Cache, Progress, Store, StoreError, with_key};
 
 use super::destination::Destination;
-use super::volume::{Encoder, rebuild};
+use super::materials::{Step, write_pruned};
+use super::volume::{Encoder, rebuild, staged_volumes};
 use super::{Existing, Options};
 use choose::Choice;
 use pruner::Pruner;
@@ -26,6 +28,8 @@ use pruner::Pruner;
 pub struct PruneOptions {
     /// With isovalues and no field, the first field is judged.
     pub pruning: Pruning,
+    /// How far the interfaces of any materials may move, in world units. Without it they stay as they are.
+    pub interface_error: Option<f64>,
     /// The one step to keep. None means all.
     pub step: Option<usize>,
     /// The most memory to use, in bytes. Without it, 1 GiB.
@@ -39,10 +43,11 @@ pub fn prune(source: &Path, path: &Path, options: &PruneOptions, progress: Progr
     let existing = if options.replaces { Existing::Replace } else { Existing::Refuse };
     let writing = Options { memory: options.memory, existing, ..Options::default() };
     let store = Store::open(source, &Cache::new(writing.memory() / 8))?;
-    let (pruning, judged) = checked(&store, path, options.pruning.clone())?;
+    let (pruning, judged) = checked(&store, path, options)?;
+    let interface_error = options.interface_error.unwrap_or(0.0);
     let steps = options.step.map_or(0..store.steps(), |step| step..step.saturating_add(1));
     store.step(steps.start)?;
-    let manifest = store.manifest.pruned_for(pruning.clone());
+    let manifest = store.manifest.pruned_for(pruning.clone(), interface_error);
     let mut destination = Destination::new(path, &writing, (source, steps.len()), || Ok(manifest))?;
 
     let fields = store.fields().len();
@@ -71,22 +76,38 @@ pub fn prune(source: &Path, path: &Path, options: &PruneOptions, progress: Progr
             let report = |share: f64| report(field, 0.5 + share / 2.0);
             record.volumes.push(write_volume(&pruner, &destination, writing.memory() / 8, &report)?);
         }
+        if let Some(marking) = &store.manifest.materials {
+            let volumes = staged_volumes(&destination, &record, writing.memory())?;
+            let pruned = Step { path: source, fields: store.manifest.input_fields(), volumes: &volumes };
+            let folder = destination.folder();
+            for whole in store.material_groups(step)? {
+                let write = || write_pruned((&whole, interface_error), (pruned, marking), folder);
+                record.add_material_group(scratch::within(folder, writing.memory() / 2, write)?);
+            }
+        }
         destination.add(record, |_| Ok(true))?;
     }
     destination.finish().map(drop)
 }
 
 /// `pruning` as the new store states it, and the field that it judges if that is not each for itself.
-fn checked(store: &Store, path: &Path, mut pruning: Pruning) -> Result<(Pruning, Option<usize>), StoreError> {
+fn checked(store: &Store, path: &Path, options: &PruneOptions) -> Result<(Pruning, Option<usize>), StoreError> {
+    let mut pruning = options.pruning.clone();
     let refuse = |cause: &str| Err(StoreError::input(store.path(), cause));
     if store.manifest.kind == Kind::Mesh {
         return refuse("it holds a mesh, which has no diamonds to prune. Take its surfaces with `isostream extract`.");
     } else if store.manifest.is_sparse() {
         return refuse("it holds an adaptive grid, which is sparse already. `ingest --tolerance` makes it smaller.");
-    } else if store.pruning().is_some_and(|before| !before.is_lossless()) {
+    } else if store.pruning().is_some_and(|before| !before.is_lossless()) || store.manifest.interface_error > Some(0.0)
+    {
         return refuse("it is pruned already, so the errors would add up. Prune the store that it came from.");
+    } else if options.interface_error.is_some() && !store.has_materials() {
+        return refuse("it has no materials, so it has no interfaces. Leave out --interface-error.");
     } else if path.canonicalize().is_ok_and(|path| store.path().canonicalize().is_ok_and(|own| own.starts_with(path))) {
         return refuse("the pruned store would take its place. Choose another name.");
+    }
+    if options.interface_error.is_some() && pruning.isovalues.is_empty() {
+        pruning.error = pruning.error.or(Some(0.0));
     }
     pruning.isovalues.sort_by(f64::total_cmp);
     pruning.isovalues.dedup();
@@ -94,9 +115,6 @@ fn checked(store: &Store, path: &Path, mut pruning: Pruning) -> Result<(Pruning,
     let is_one = pruning.field.is_some() || !pruning.isovalues.is_empty();
     let judged = is_one.then(|| store.field_number(pruning.field.as_deref())).transpose()?;
     pruning.field = judged.map(|field| store.fields()[field].name.clone());
-    if store.manifest.materials.is_some() {
-        tracing::warn!("the pruned store has the fields, but not the materials. Take those with `extract --material`.");
-    }
     Ok((pruning, judged))
 }
 

@@ -7,8 +7,9 @@ use isostream_protocol::{Grid, Simd};
 use isostream_store::codec::planes::Search;
 use isostream_store::codec::rounded::Rounding;
 use isostream_store::codec::seal;
-use isostream_store::manifest::Manifest;
+use isostream_store::manifest::{FLAT_TILES, Manifest};
 use isostream_store::pyramid::{BRICK_CELLS, BRICK_SIDE, CELLS, PLANE, SAMPLES, flat, positions};
+use isostream_store::volume::tiles::Tiling;
 use isostream_store::volume::{Node, Profile};
 use isostream_store::{BrickId, Key, Pyramid, SampleType, StoreError, Volume, codec};
 
@@ -45,6 +46,8 @@ pub(crate) struct Encoder<'a> {
     pub search: Search,
     /// The source of the samples, if the volume is a partial hierarchy.
     pub pruner: Option<&'a Pruner>,
+    /// A flat grid has one, unless its store has bricks.
+    pub tiling: Option<Tiling>,
 }
 
 impl Encoder<'_> {
@@ -59,6 +62,7 @@ impl Encoder<'_> {
             rounding: None,
             search: Search::Thorough,
             pruner: None,
+            tiling: Tiling::of(grid).filter(|_| manifest.allows(FLAT_TILES)),
         }
     }
 

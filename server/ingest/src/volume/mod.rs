@@ -7,16 +7,18 @@ mod coarsen;
 mod derived;
 mod deviations;
 mod journal;
+mod materials;
 mod measure;
 mod parts;
 mod real;
 mod slabs;
 mod steps;
 mod table;
+mod tiles;
 
 use std::path::Path;
 
-use isostream_store::manifest::{Manifest, SPARSE_VOLUMES, STRETCHED_AXES};
+use isostream_store::manifest::{FLAT_TILES, Manifest, SPARSE_VOLUMES, STRETCHED_AXES};
 use isostream_store::{Cache, Progress, Store, StoreError, limits};
 
 use super::destination::Destination;
@@ -25,6 +27,7 @@ use crate::input::Source;
 use crate::plan;
 pub(super) use brick::Encoder;
 pub(super) use derived::{GridDomain, check_smoothing};
+pub(super) use materials::staged_volumes;
 use parts::Parts;
 pub(super) use slabs::rebuild;
 use steps::Steps;
@@ -37,11 +40,8 @@ pub(super) fn ingest(
     progress: Progress,
 ) -> Result<Outcome, StoreError> {
     let first = sources[0].describe();
-    if first.nest.is_some() && (options.part.is_some() || options.materials.is_some()) {
-        return Err(StoreError::input(
-            &first.path,
-            "it is an adaptive grid, which takes neither --part nor --materials",
-        ));
+    if first.nest.is_some() && options.part.is_some() {
+        return Err(StoreError::input(&first.path, "it is an adaptive grid, which is not ingested with --part"));
     }
     let Some(part) = options.part else {
         return open(sources, path, options, progress)?.add_all(None);
@@ -98,6 +98,10 @@ fn open<'a>(
             manifest.allow(SPARSE_VOLUMES);
         } else if first.positions.is_some() {
             manifest.allow(STRETCHED_AXES);
+        }
+        // Parts share out layers of bricks.
+        if first.grid.flat_axes().is_some() && options.part.is_none() {
+            manifest.allow(FLAT_TILES);
         }
         let positions = first.positions.as_deref().cloned();
         Ok(Manifest { clock: first.clock.clone(), positions, axis_scale: first.axis_scale, ..manifest })

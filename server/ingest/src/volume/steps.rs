@@ -1,26 +1,26 @@
 //! Going through the steps and fields of the inputs: storing them, or encoding one part's share of them.
 
 use std::ffi::OsStr;
-use std::path::Path;
 use std::sync::Arc;
 
-use isostream_files::scratch;
-use isostream_protocol::text::printable;
+use isostream_files::scratch::Array;
 use isostream_store::manifest::Manifest;
+use isostream_store::pyramid::count;
 use isostream_store::steps::{StepRecord, VolumeRecord};
-use isostream_store::{Cache, FieldSpec, Progress, Pyramid, Store, StoreError, Volume, with_key};
+use isostream_store::{Progress, Pyramid, Store, StoreError, with_key};
 
-use super::adaptive;
 use super::brick::Encoder;
 use super::builder::Builder;
 use super::derived::GridDomain;
+use super::materials::{add_materials, offer_materials, seems_labelled};
 use super::parts::Parts;
 use super::slabs::{self, ReadPlanes};
+use super::{adaptive, tiles};
 use crate::destination::Destination;
 use crate::expression::{Report, derive_step};
 use crate::input::{Description, Source};
 use crate::options::{Options, Outcome};
-use crate::{materials, plan};
+use crate::plan;
 
 /// One step in this many is a key step. Each of the others is predicted from one, so any costs two decodes.
 const KEY_INTERVAL: usize = 8;
@@ -160,10 +160,10 @@ impl<'a> Steps<'a> {
                 let Some(mut record) = record else { continue };
                 record.warnings = described.warnings.clone();
                 let mut done = step_bytes.saturating_mul(before as u64);
-                let key_step =
-                    key_step(&self.destination.store).filter(|_| parts.is_none() && described.nest.is_none());
+                let is_predicted = parts.is_none() && described.nest.is_none() && self.encoder(0).tiling.is_none();
+                let key_step = key_step(&self.destination.store).filter(|_| is_predicted);
                 record.key_step = key_step.as_ref().map(|key_step| key_step.volumes[0].id);
-                let is_even = described.positions.is_none() && described.nest.is_none();
+                let is_even_solid = described.positions.is_none() && described.grid.flat_axes().is_none();
                 let nest = described.nest.clone().map(|nest| (nest, described.grid.dims));
                 let mut count = |bytes: &[u8]| {
                     done = done.saturating_add(bytes.len() as u64);
@@ -190,7 +190,7 @@ impl<'a> Steps<'a> {
                 let is_first = destination.store.steps() == 0;
                 if !has_materials && is_first && nest.is_none() && seems_labelled(destination, memory, &record)? {
                     let field = &destination.store.fields()[0].name;
-                    if options.takes_labels && is_even {
+                    if options.takes_labels && is_even_solid {
                         materials.labels = Some(field.clone());
                     } else {
                         offer_materials(&source.describe().path, field, &mut record);
@@ -199,7 +199,7 @@ impl<'a> Steps<'a> {
                 if has_materials || materials.labels.is_some() {
                     let report =
                         |share| progress(done.saturating_add((share * material_bytes as f64) as u64), all_bytes);
-                    add_materials(destination, &source.describe().path, (&materials, memory), &report, &mut record)?;
+                    add_materials(destination, &mut *source, &fields, (&materials, memory), &report, &mut record)?;
                 }
                 let report = |share: f64| {
                     let derived = material_bytes.saturating_add((share * derived_bytes as f64) as u64);
@@ -224,6 +224,11 @@ impl<'a> Steps<'a> {
         let key_step = key_step.map(|key_step| self.destination.store.volume_of(key_step, field)).transpose()?;
         let encoder = Encoder { key_step: key_step.as_deref(), ..self.encoder(field) };
         with_key!(encoder.sample_type, K => slabs::within::<K, _>(folder, memory, || {
+            if let Some(tiling) = encoder.tiling {
+                let mut samples = Array::<K>::zeroed(count(encoder.pyramid.dims()))?;
+                read(0, bytemuck::cast_slice_mut(&mut samples))?;
+                return tiles::write((encoder, tiling), &samples, folder, &|_| self.options.check_cancelled());
+            }
             let mut builder = Builder::<K, _>::whole(encoder, folder)?;
             slabs::feed(&mut builder, read)?;
             builder.finish()
@@ -251,61 +256,6 @@ fn add_derived(
     let derived = derive_step(&domain, &destination.definitions, report)?;
     record.volumes.extend(derived);
     Ok(())
-}
-
-/// Finds the materials of the step from `input`, whose volumes `record` has.
-fn add_materials(
-    destination: &mut Destination,
-    input: &Path,
-    (options, memory): (&materials::MaterialOptions, u64),
-    report: &dyn Fn(f64),
-    record: &mut StepRecord,
-) -> Result<(), StoreError> {
-    let fields = destination.store.manifest.input_fields().to_vec();
-    let volumes = staged_volumes(destination, record, memory)?;
-    let step = materials::Step { path: input, fields: &fields, volumes: &volumes };
-    let marking = match &destination.store.manifest.materials {
-        Some(marking) => marking.clone(),
-        None => materials::marking(step, options)?,
-    };
-    let groups = materials::groups(step, &marking)?;
-    if !destination.store.has_materials() {
-        destination.mark(marking.clone(), groups.iter().map(|group| group.ids().len()).sum())?;
-    }
-    for (number, group) in groups.iter().enumerate() {
-        let folder = destination.folder();
-        let report = |share: f64| report((number as f64 + share) / groups.len() as f64);
-        let written = scratch::within(folder, memory / 2, || materials::write(step, &marking, group, folder, &report))?;
-        if number == 0 { record.materials = Some(written) } else { record.more_materials.push(written) }
-    }
-    Ok(())
-}
-
-/// Whether the first field of the step whose volumes `record` has seems to hold labels.
-fn seems_labelled(destination: &Destination, memory: u64, record: &StepRecord) -> Result<bool, StoreError> {
-    let has_names = !destination.store.fields()[0].labels.is_empty();
-    Ok(has_names || materials::looks_like_labels(&staged_volumes(destination, record, memory)?[0])?)
-}
-
-/// Warns that no isosurface tells apart the labels in `field` of the step from `input`.
-fn offer_materials(input: &Path, field: &str, record: &mut StepRecord) {
-    let warning = format!(
-        "its field {field:?} seems to hold labels. An isosurface joins all labels above its isovalue. Add --materials to give each its own surface."
-    );
-    tracing::warn!("{}: {warning}", printable(&input.to_string_lossy()));
-    record.warnings.push(warning);
-}
-
-/// The volumes of `record`, which is not yet a step of the store.
-fn staged_volumes(destination: &Destination, record: &StepRecord, memory: u64) -> Result<Vec<Volume>, StoreError> {
-    let store = &destination.store;
-    let cache = Cache::new(memory / 4);
-    let key_step = store.key_step_of(record);
-    let open = |(number, field): (usize, &FieldSpec)| {
-        let key_step = key_step.as_ref().map(|key_step| store.volume_of(key_step, number)).transpose()?;
-        Volume::open(destination.folder(), &record.volumes[number], store.grid(), field.dtype, key_step, &cache)
-    };
-    store.manifest.input_fields().iter().enumerate().map(open).collect()
 }
 
 /// The step to predict the next one from, unless the next one should be a key step.

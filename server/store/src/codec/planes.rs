@@ -90,19 +90,15 @@ pub fn decode<K: Key>(bytes: &[u8], residuals: &mut [K]) -> Option<()> {
 }
 
 /// Calls `take` with the `count` residuals in exactly `bytes`. They lie in memory that this thread keeps.
-pub(crate) fn with_decoded<K: Key, T>(mut bytes: &[u8], count: usize, take: impl FnOnce(&[K]) -> T) -> Option<T> {
+pub(crate) fn with_decoded<K: Key, T>(bytes: &[u8], count: usize, take: impl FnOnce(&[K]) -> T) -> Option<T> {
     SCRATCH.with_borrow_mut(|scratch| {
         let words = (count * size_of::<K>()).div_ceil(8);
         scratch.resize(scratch.len().max(2 * words), 0);
         let (planes, keys) = scratch.split_at_mut(words);
         let planes = &mut bytemuck::cast_slice_mut::<_, u8>(planes)[..count * size_of::<K>()];
-        for byte in 0..size_of::<K>() {
-            let frame = bytes.split_off(..zstd_safe::find_frame_compressed_size(bytes).ok()?)?;
-            decompress(frame, &mut planes[byte * count..][..count])?;
-        }
-        if !bytes.is_empty() {
-            return None;
-        } else if size_of::<K>() == 1 {
+        let mut rest = &mut *planes;
+        decode_apart(bytes, (0..size_of::<K>()).filter_map(|_| rest.split_off_mut(..count)))?;
+        if size_of::<K>() == 1 {
             return Some(take(bytemuck::cast_slice(planes)));
         }
         let keys = &mut bytemuck::cast_slice_mut(keys)[..count];
@@ -112,6 +108,14 @@ pub(crate) fn with_decoded<K: Key, T>(mut bytes: &[u8], count: usize, take: impl
         );
         Some(take(keys))
     })
+}
+
+/// Fills each of the byte `planes`, lowest first, from exactly `bytes`.
+pub(crate) fn decode_apart<'a>(mut bytes: &[u8], planes: impl IntoIterator<Item = &'a mut [u8]>) -> Option<()> {
+    for plane in planes {
+        decompress(bytes.split_off(..zstd_safe::find_frame_compressed_size(bytes).ok()?)?, plane)?;
+    }
+    bytes.is_empty().then_some(())
 }
 
 /// Puts each key together from its byte in each plane.

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use glam::DVec3;
 use isostream_files::{WriteOptions, write_atomically};
-use isostream_protocol::{AxisScale, Grid, Pruning};
+use isostream_protocol::{AxisScale, Flatness, Grid, Pruning};
 use serde::{Deserialize, Serialize};
 
 use crate::codec::rounded::Rounding;
@@ -37,9 +37,28 @@ pub const SCALED_NORMALS: &str = "scaled-normals";
 /// The feature of a store whose new steps must get derived fields. It is one for appenders.
 pub const DERIVED_FIELDS: &str = "derived-fields";
 
+/// The feature of a store whose flat grids may be held in tiles.
+pub const FLAT_TILES: &str = "flat-tiles";
+/// The feature of a store of meshes whose cells are triangles and quadrilaterals.
+pub const FLAT_CELLS: &str = "flat-cells";
+/// The feature of a store that has materials on a mesh, a stretched grid or an adaptive grid.
+pub const UNEVEN_MATERIALS: &str = "uneven-materials";
+/// The feature of a store whose materials lack the vertices that their neighbours predict.
+pub const PRUNED_MATERIALS: &str = "pruned-materials";
 /// The features that this build knows, among those that a manifest may name. `docs/store.md` says how to add one.
-const KNOWN_FEATURES: [&str; 7] =
-    [DERIVED_FIELDS, MATERIAL_GROUPS, ROUNDED_SAMPLES, SCALED_NORMALS, SEGMENTS, SPARSE_VOLUMES, STRETCHED_AXES];
+const KNOWN_FEATURES: [&str; 11] = [
+    DERIVED_FIELDS,
+    FLAT_CELLS,
+    FLAT_TILES,
+    MATERIAL_GROUPS,
+    PRUNED_MATERIALS,
+    ROUNDED_SAMPLES,
+    SCALED_NORMALS,
+    SEGMENTS,
+    SPARSE_VOLUMES,
+    STRETCHED_AXES,
+    UNEVEN_MATERIALS,
+];
 
 pub(crate) const FILE_NAME: &str = "manifest.json";
 const MOST_BYTES: u64 = 16 << 20;
@@ -141,6 +160,9 @@ pub struct Manifest {
     /// The factors for x, y and z that a view starts with. Errors, and the normals of meshes, are measured with them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub axis_scale: Option<[f64; 3]>,
+    /// The normal of the plane that a mesh of flat cells lies in, if its first step does.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub normal: Option<[f64; 3]>,
     /// The name of the world's coordinate system, where the input gave one.
     pub space: Option<String>,
     /// The unit of length of world coordinates, where the input gave one.
@@ -158,6 +180,9 @@ pub struct Manifest {
     pub materials: Option<Marking>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pruned: Option<PruningRecord>,
+    /// How far the interfaces of a pruned store's materials may be from the whole store's, in world units.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interface_error: Option<f64>,
 }
 
 /// The content of `manifest.json`. Derived fields have a key of their own, so a build that lacks them sees only the others.
@@ -180,6 +205,7 @@ impl Manifest {
             grid: grid.map(|Grid { dims, world_from_index }| GridRecord { dims, world_from_index }),
             positions: None,
             axis_scale: None,
+            normal: None,
             space,
             unit,
             clock: None,
@@ -187,18 +213,22 @@ impl Manifest {
             tolerance: None,
             materials: None,
             pruned: None,
+            interface_error: None,
         }
     }
 
-    /// The manifest of a copy that is pruned for `pruning`. The copy has no materials, and takes no more steps.
-    pub fn pruned_for(&self, Pruning { field, isovalues, error }: Pruning) -> Self {
+    /// The manifest of a copy that is pruned for `pruning`, and any materials for `interface_error`. It takes no more steps.
+    pub fn pruned_for(&self, Pruning { field, isovalues, error }: Pruning, interface_error: f64) -> Self {
         let pruned = Some(PruningRecord { field, isovalues, error });
-        Self { pruned, materials: None, appender_features: Vec::new(), ..self.clone() }
+        let interface_error = self.materials.as_ref().map(|_| interface_error);
+        let mut copy = Self { pruned, interface_error, appender_features: Vec::new(), ..self.clone() };
+        interface_error.inspect(|_| copy.allow(PRUNED_MATERIALS));
+        copy
     }
 
     /// Lets its steps use `feature`, so that a build without that refuses the store.
     pub fn allow(&mut self, feature: &str) {
-        self.reader_features.push(feature.into());
+        self.reader_features.extend((!self.allows(feature)).then(|| feature.into()));
         self.format_version = FORMAT_VERSION;
     }
 
@@ -226,6 +256,15 @@ impl Manifest {
     /// Whether it holds an adaptive grid.
     pub fn is_sparse(&self) -> bool {
         self.allows(SPARSE_VOLUMES)
+    }
+
+    /// How it lies in space, if it has two dimensions.
+    pub fn flatness(&self) -> Option<Flatness> {
+        let Some(grid) = self.grid() else {
+            return self.allows(FLAT_CELLS).then(|| self.normal.map_or(Flatness::Curved, Flatness::Planar));
+        };
+        let [across, down] = grid.flat_axes()?.map(|axis| grid.affine().matrix3.col(axis).normalize());
+        Some(Flatness::Planar(across.cross(down).normalize().into()))
     }
 
     pub fn axis_scale(&self) -> AxisScale {
@@ -343,6 +382,9 @@ impl Manifest {
         }
         self.pruning().iter().try_for_each(Pruning::check)?;
         self.axis_scale().check()?;
+        if self.normal.is_some_and(|normal| !DVec3::from(normal).is_normalized()) {
+            return Err("the normal of its plane has not unit length".into());
+        }
         let grid = match (self.kind, self.grid()) {
             (Kind::Mesh, None) => return Ok(()),
             (Kind::Volume, Some(grid)) => grid,

@@ -4,114 +4,66 @@
 //! that distance at its own vertices, and the negative at all others. A point belongs to the material whose signed
 //! distance, interpolated linearly, is largest there. So the materials fill space, with no gap and no overlap.
 
+pub mod partial;
 mod reader;
 mod sampler;
+mod shares;
+mod summary;
+mod union;
+mod vertex;
 mod vertices;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use bytemuck::{Pod, Zeroable};
+use glam::UVec3;
 use isostream_protocol::Grid;
 
-use crate::codec::planes;
 use crate::file::MappedFile;
 use crate::steps::{MaterialRecord, Present};
-use crate::{BrickId, Cache, Pyramid, StoreError, Weigh};
-pub use reader::{MaterialReader, Simplex, VertexReader};
+use crate::{BrickId, Cache, Pyramid, StoreError, Stretch};
+pub use reader::{MaterialReader, Simplex, VertexReader, leading_material};
 pub use sampler::{Approximation, FieldSampler, Tolerance};
-pub use vertices::{REACH, Vertex, Vertices};
+pub(crate) use shares::Shares;
+pub use summary::{Bound, MaterialSet, OUTSIDE, Summary, VOID};
+pub use union::{UNION_ISO, union_planes};
+pub use vertex::{REACH, Vertex};
+pub use vertices::Vertices;
 
-/// The number of empty space. The materials of a step are numbered from 1.
-pub const VOID: u8 = 0;
+/// The materials of one group, from number 1 on.
+#[derive(Clone)]
+pub struct Roster(pub Vec<Present>);
 
-/// A set of materials by number.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
-pub struct MaterialSet([u64; 4]);
-
-impl MaterialSet {
-    pub fn union(self, other: Self) -> Self {
-        Self([0, 1, 2, 3].map(|word| self.0[word] | other.0[word]))
+impl Roster {
+    /// The id of each. Unlike the numbers, ids are the same at all steps.
+    pub fn ids(&self) -> Vec<i64> {
+        self.0.iter().map(|present| present.id).collect()
     }
 
-    pub fn contains(&self, material: u8) -> bool {
-        self.0[usize::from(material / 64)] >> (material % 64) & 1 != 0
+    /// The number of the material `id`, if it has that.
+    pub fn number(&self, id: i64) -> Option<u8> {
+        self.0.iter().position(|present| present.id == id).map(|place| place as u8 + 1)
     }
 
-    /// How many are in both.
-    pub fn shared(&self, other: &Self) -> u32 {
-        self.0.iter().zip(other.0).map(|(own, other)| (own & other).count_ones()).sum()
-    }
-
-    pub fn count(&self) -> u32 {
-        self.shared(self)
+    /// How many samples or cells are of the material `number`.
+    pub fn samples(&self, number: u8) -> u64 {
+        self.0.get(usize::from(number).wrapping_sub(1)).map_or(0, |present| present.samples)
     }
 }
 
-impl FromIterator<u8> for MaterialSet {
-    fn from_iter<I: IntoIterator<Item = u8>>(materials: I) -> Self {
-        let mut set = Self::default();
-        materials.into_iter().for_each(|material| set.0[usize::from(material / 64)] |= 1 << (material % 64));
-        set
-    }
-}
-
-/// What a diamond's bound is on. Each is nested: it is no less than that of any descendant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Bound {
-    /// In samples: how far any sample lies from its own material as the diamond's lattice has it.
-    Interface,
-    /// In samples: how far the faces that close the materials at the far sides of the box may be out of place.
-    Caps,
-    /// As a share of the range of the field of this number: how far the field differs, within the interface's bound.
-    Field(usize),
-}
-
-impl Bound {
-    pub fn index(self) -> usize {
-        match self {
-            Self::Interface => 0,
-            Self::Caps => 1,
-            Self::Field(field) => 2 + field,
-        }
-    }
-}
-
-/// All that refinement needs to know of a brick, laid out as in a volume's node.
-pub struct Summary {
-    /// The materials in each octant at full resolution.
-    pub octants: [MaterialSet; 8],
-    /// For each of the seven diamonds, each [`Bound`].
-    pub bounds: Vec<f32>,
-}
-
-impl Weigh for Summary {
-    fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&*self.bounds)
-    }
-}
-
-impl Summary {
-    pub fn encode(&self) -> Vec<u8> {
-        planes::compress(&[bytemuck::cast_slice(&self.octants), bytemuck::cast_slice::<_, u8>(&self.bounds)].concat())
-    }
-
-    fn decode(frame: &[u8], bounds: usize) -> Option<Self> {
-        let mut bytes = vec![0; size_of::<[MaterialSet; 8]>() + 7 * bounds * size_of::<f32>()];
-        planes::decompress(frame, &mut bytes)?;
-        let (octants, bounds) = bytes.split_at(size_of::<[MaterialSet; 8]>());
-        Some(Self { octants: bytemuck::pod_read_unaligned(octants), bounds: bytemuck::pod_collect_to_vec(bounds) })
-    }
+enum Summaries {
+    File(MappedFile),
+    Computed(Arc<Shares>),
 }
 
 /// The open materials of one step.
 pub struct Materials {
     vertices: Vertices,
-    summaries: MappedFile,
+    summaries: Summaries,
     /// How many bounds each diamond has.
     bounds: usize,
-    present: Vec<Present>,
+    roster: Roster,
+    stretch: Option<Arc<Stretch>>,
 }
 
 impl Materials {
@@ -121,12 +73,44 @@ impl Materials {
         (grid, fields): (Grid, usize),
         cache: &Cache,
     ) -> Result<Self, StoreError> {
+        let files = record.vertices.zip(record.summaries);
+        let (vertices, summaries) = files.ok_or_else(|| StoreError::damaged(folder, "its materials lack a file"))?;
         Ok(Self {
-            vertices: Vertices::open(folder, record.vertices, grid, cache)?,
-            summaries: MappedFile::open(folder, record.summaries.id, record.summaries.bytes)?,
+            vertices: Vertices::open(folder, (vertices, record.pruned), grid, cache)?,
+            summaries: Summaries::File(MappedFile::open(folder, summaries.id, summaries.bytes)?),
             bounds: Bound::Field(fields).index(),
-            present: record.present.clone(),
+            roster: Roster(record.present.clone()),
+            stretch: None,
         })
+    }
+
+    pub(crate) fn of_shares(shares: Shares, record: &MaterialRecord, fields: usize) -> Self {
+        let shares = Arc::new(shares);
+        Self {
+            vertices: Vertices::of_shares(shares.clone()),
+            summaries: Summaries::Computed(shares),
+            bounds: Bound::Field(fields).index(),
+            roster: Roster(record.present.clone()),
+            stretch: None,
+        }
+    }
+
+    pub(crate) fn with_stretch(self, stretch: Option<Arc<Stretch>>) -> Self {
+        Self { stretch, ..self }
+    }
+
+    /// Where its samples lie within its grid, if they are not evenly spaced. Its distances are those of index space.
+    pub fn stretch(&self) -> Option<&Arc<Stretch>> {
+        self.stretch.as_ref()
+    }
+
+    /// Whether it is of an adaptive grid. A distance then says only by how much a vertex's material leads.
+    pub fn is_sparse(&self) -> bool {
+        matches!(self.summaries, Summaries::Computed(_))
+    }
+
+    pub fn vertices(&self) -> &Vertices {
+        &self.vertices
     }
 
     /// A random number that tells it from all other data.
@@ -146,32 +130,36 @@ impl Materials {
         &self.vertices.cache
     }
 
-    /// The id of each material from number 1 on. Unlike the numbers, ids are the same at all steps.
-    pub fn ids(&self) -> Vec<i64> {
-        self.present.iter().map(|present| present.id).collect()
-    }
-
-    /// The number of the material `id`, if this step has it.
-    pub fn number(&self, id: i64) -> Option<u8> {
-        self.present.iter().position(|present| present.id == id).map(|place| place as u8 + 1)
-    }
-
-    /// How many samples are of the material `number`.
-    pub fn samples(&self, number: u8) -> u64 {
-        self.present.get(usize::from(number).wrapping_sub(1)).map_or(0, |present| present.samples)
+    pub fn roster(&self) -> &Roster {
+        &self.roster
     }
 
     /// The summary of `node`, which must be among its level's nodes.
     fn summary(&self, node: BrickId) -> Result<Arc<Summary>, StoreError> {
-        self.cache().get_or_load([self.id(), node.packed(), 0], || {
-            Summary::decode(&self.summaries.page(self.pyramid().node_number(node))?, self.bounds).ok_or_else(|| {
-                self.summaries.damaged(format!("node {} of level {} cannot be decoded", node.at, node.level))
-            })
-        })
+        self.cache().get_or_load([self.id(), node.packed(), 0], || Ok(self.read_summaries(node, 1)?.remove(0)))
+    }
+
+    /// The summaries of `count` nodes along x, from `first` on, without the cache.
+    fn read_summaries(&self, first: BrickId, count: u32) -> Result<Vec<Summary>, StoreError> {
+        let nodes = (0..count).map(|x| BrickId { at: first.at + UVec3::X * x, ..first });
+        match &self.summaries {
+            Summaries::File(file) => {
+                let number = self.pyramid().node_number(first);
+                let decode = |(node, page): (BrickId, Vec<u8>)| {
+                    let fault = || file.damaged(format!("node {} of level {} cannot be decoded", node.at, node.level));
+                    Summary::decode(&page, self.bounds).ok_or_else(fault)
+                };
+                nodes.zip(file.pages_in(number..number + count as usize)?).map(decode).collect()
+            }
+            Summaries::Computed(shares) => nodes.map(|node| shares.summary(node, self.bounds)).collect(),
+        }
     }
 
     /// Checks every checksum in its files.
     pub fn verify(&self) -> Result<(), StoreError> {
-        [&self.vertices.file, &self.summaries].into_iter().try_for_each(MappedFile::verify_pages)
+        match &self.summaries {
+            Summaries::File(file) => file.verify_pages().and_then(|()| self.vertices.verify()),
+            Summaries::Computed(shares) => shares.volumes.iter().try_for_each(|volume| volume.verify()),
+        }
     }
 }

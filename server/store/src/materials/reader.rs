@@ -35,12 +35,18 @@ impl Simplex {
             return first;
         }
         let part = |(at, vertex, weight): (IVec3, Vertex, f32)| (vertex.material(), weight * vertex.distance(at));
-        let parts = self.corners.map(|corner| corner.map(part).unwrap_or_default());
-        // A signed distance is twice the sum over the material's own corners, less the sum over all.
-        let own_sum = |material: u8| parts.iter().filter(|part| part.0 == material).map(|part| part.1).sum::<f32>();
-        let sums = parts.map(|(material, _)| (own_sum(material), material));
-        sums.into_iter().fold(sums[0], |most, own| if own > most { own } else { most }).1
+        leading_material(self.corners.map(|corner| corner.map(part).unwrap_or_default()))
     }
+}
+
+/// The material at a point whose corners have these `parts`: each one's material, and its distance times its weight.
+#[inline]
+pub fn leading_material(parts: [(u8, f32); 4]) -> u8 {
+    // A signed distance is twice the sum over the material's own corners, less the sum over all.
+    let own_sum = |material: u8| parts.iter().map(|part| if part.0 == material { part.1 } else { 0.0 }).sum::<f32>();
+    // The bits of a sum rise with it, as it is not negative. The higher material wins a tie.
+    let ranks = parts.map(|(material, _)| u64::from(own_sum(material).to_bits()) << 8 | u64::from(material));
+    ranks.into_iter().fold(0, u64::max) as u8
 }
 
 impl<'a> VertexReader<'a> {
@@ -147,6 +153,16 @@ impl<'a> MaterialReader<'a> {
         }
         let summary = self.summaries.get(node, || self.materials.summary(node))?;
         Ok(summary.bounds[slot * self.materials.bounds + bound.index()].max(0.0))
+    }
+
+    /// Whether splitting `diamond` brings in more than interpolation, at once or further down.
+    #[inline]
+    pub fn has_detail(&mut self, diamond: Diamond) -> Result<bool, StoreError> {
+        let (node, slot) = Node::of(diamond);
+        if !self.materials.is_sparse() || node.at.cmpge(self.materials.pyramid().nodes(node.level)).any() {
+            return Ok(!self.materials.is_sparse());
+        }
+        Ok(self.summaries.get(node, || self.materials.summary(node))?.exhausted >> slot & 1 == 0)
     }
 
     /// The materials in cube number `cube`, of 16 cells of `level`. For a cube past the box, those of the last.

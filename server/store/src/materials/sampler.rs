@@ -126,6 +126,7 @@ impl<'a> Approximation<'a> {
         let reader = &mut self.reader;
         let number = self.field.as_ref().map(|field| field.0);
         Ok(2 * diamond.half_size() / CHUNK_CELLS > least_cell
+            && reader.has_detail(diamond)?
             && (reader.bound(diamond, Bound::Interface)? > interface
                 || number.map_or(Ok(0.0), |number| reader.bound(diamond, Bound::Field(number)))? > field))
     }

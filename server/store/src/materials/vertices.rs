@@ -1,99 +1,52 @@
 //! The material and the distance at every diamond's vertex: a file with one page for each brick.
 
 use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use glam::IVec3;
 use isostream_protocol::Grid;
 
+use super::vertex::take_even;
+use super::{Shares, partial};
 use crate::codec::planes;
 use crate::file::MappedFile;
-use crate::pyramid::{SAMPLES, even_samples};
+use crate::pyramid::SAMPLES;
 use crate::steps::FileRecord;
 use crate::{BrickId, Cache, Keys, Pyramid, StoreError};
 
-/// A vertex knows its distance up to this many times the spacing of the coarsest level that it is in.
-pub const REACH: i32 = 2;
-/// The code for all greater distances.
-const FAR: u8 = 255;
-/// The codes below this are those of mixed samples, and say the same distances as the next as many.
-const MIXED: u8 = 64;
-const CODES_PER_OCTAVE: f32 = 20.0;
-
-static DISTANCES: LazyLock<[f32; 256]> = LazyLock::new(|| {
-    std::array::from_fn(|code| match code as u8 {
-        FAR => f32::INFINITY,
-        code => ((f32::from(code.checked_sub(MIXED).unwrap_or(code) + 1) / CODES_PER_OCTAVE).exp2() - 1.0) / 4.0,
-    })
-});
-
-/// A material in the high byte, and the code of a distance in the low one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Vertex(pub u16);
-
-impl Vertex {
-    pub fn new(material: u8, code: u8) -> Self {
-        Self(u16::from_be_bytes([material, code]))
-    }
-
-    pub fn far(material: u8) -> Self {
-        Self::new(material, FAR)
-    }
-
-    /// The code for `distance` samples. Its steps are a hundredth of a sample at the interface, and 4% far from it.
-    pub fn code_of(distance: f32) -> u8 {
-        (((4.0 * distance + 1.0).log2() * CODES_PER_OCTAVE - 0.5) as u8).saturating_add(MIXED)
-    }
-
-    /// The same, for a sample within [`REACH`] whose cell holds other materials too. Its fields are means over them.
-    pub fn mixed(self) -> Self {
-        Self(self.0 - u16::from(MIXED))
-    }
-
-    #[inline]
-    pub fn is_mixed(self) -> bool {
-        self.code() < MIXED
-    }
-
-    pub fn code(self) -> u8 {
-        self.0 as u8
-    }
-
-    #[inline]
-    pub fn material(self) -> u8 {
-        (self.0 >> 8) as u8
-    }
-
-    /// Its distance in samples, if it is the vertex at `at`. That is above zero, and the same at every level.
-    #[inline]
-    pub fn distance(self, at: IVec3) -> f32 {
-        match self.code() {
-            FAR => (REACH << (at.x | at.y | at.z | 1 << 16).trailing_zeros()) as f32,
-            code => DISTANCES[usize::from(code)],
-        }
-    }
-
-    /// The same, up to what all vertices of `level` know.
-    #[inline]
-    pub fn distance_in(self, level: u32) -> f32 {
-        let own = DISTANCES[usize::from(self.code())];
-        let most = (REACH << level) as f32;
-        if own < most { own } else { most }
-    }
+enum Source {
+    /// With whether it is pruned.
+    File(MappedFile, bool),
+    Computed(Arc<Shares>),
 }
 
 pub struct Vertices {
     pub id: u64,
     pub grid: Grid,
     pub pyramid: Pyramid,
-    pub file: MappedFile,
+    source: Source,
     pub cache: Cache,
 }
 
 impl Vertices {
-    pub fn open(folder: &Path, record: FileRecord, grid: Grid, cache: &Cache) -> Result<Self, StoreError> {
-        let file = MappedFile::open(folder, record.id, record.bytes)?;
-        Ok(Self { id: record.id.0, grid, pyramid: Pyramid::new(grid.dims), file, cache: cache.clone() })
+    pub fn open(
+        folder: &Path,
+        (record, is_pruned): (FileRecord, bool),
+        grid: Grid,
+        cache: &Cache,
+    ) -> Result<Self, StoreError> {
+        let source = Source::File(MappedFile::open(folder, record.id, record.bytes)?, is_pruned);
+        Ok(Self { id: record.id.0, grid, pyramid: Pyramid::new(grid.dims), source, cache: cache.clone() })
+    }
+
+    pub(super) fn of_shares(shares: Arc<Shares>) -> Self {
+        let first = shares.first.clone();
+        let source = Source::Computed(shares);
+        Self { id: !first.id(), grid: *first.grid(), pyramid: *first.pyramid(), source, cache: first.cache().clone() }
+    }
+
+    /// The coarsest level in its file. Level 1 is there even if it is above the pyramid's top.
+    pub fn top(&self) -> u32 {
+        self.pyramid.top().max(1)
     }
 
     /// A brick's page: one vertex if all are the same, and otherwise the byte planes of all.
@@ -106,24 +59,59 @@ impl Vertices {
         bytes
     }
 
-    /// The 33³ vertices of `brick`. Level 0 is written before the far distances are known, and so has its even vertices
-    /// from level 1, which is there even if it is above the top.
+    /// The 33³ vertices of `brick`.
     pub fn brick(&self, brick: BrickId) -> Result<Arc<Keys>, StoreError> {
         self.cache.get_or_load([self.id, brick.packed(), 0], || {
-            let page = self.file.page(self.pyramid.brick_number(brick))?;
             let mut keys = Keys::zeroed::<u16>(SAMPLES);
-            let vertices = keys.get_mut::<u16>(SAMPLES);
-            let undecodable =
-                || self.file.damaged(format!("brick {} of level {} cannot be decoded", brick.at, brick.level));
-            match page[..] {
-                [low, high] => vertices.fill(u16::from_le_bytes([low, high])),
-                _ => planes::decode(&page, vertices).ok_or_else(undecodable)?,
-            }
-            if brick.level == 0 {
-                let parent = self.brick(brick.parent())?;
-                even_samples(brick.at % 2).for_each(|(own, coarse)| vertices[own] = parent.get()[coarse]);
-            }
-            Ok(keys)
+            self.decode(brick, keys.get_mut(SAMPLES)).map(|()| keys)
         })
     }
+
+    /// The same without the cache. Level 0 is written before the far distances are known, and so has its even vertices
+    /// from level 1.
+    fn decode(&self, brick: BrickId, vertices: &mut [u16]) -> Result<(), StoreError> {
+        let (file, is_pruned) = match &self.source {
+            Source::File(file, is_pruned) => (file, *is_pruned),
+            Source::Computed(shares) => return shares.fill(brick, vertices),
+        };
+        let page = file.page(self.pyramid.brick_number(brick))?;
+        match page[..] {
+            [low, high] => vertices.fill(u16::from_le_bytes([low, high])),
+            _ => planes::decode(&page, vertices).ok_or_else(|| undecodable(file, brick))?,
+        }
+        if brick.level == 0 || is_pruned && brick.level < self.top() {
+            take_even(self.brick(brick.parent())?.get(), brick.at % 2, vertices);
+        }
+        if is_pruned && brick.level < self.top() {
+            partial::restore(brick, vertices);
+        }
+        Ok(())
+    }
+
+    /// The `codes` and the `materials` of `brick`, without the cache. Distances past its level's reach may come as far.
+    pub(super) fn decode_near(&self, brick: BrickId, codes: &mut [u8], materials: &mut [u8]) -> Result<(), StoreError> {
+        let Source::File(file, false) = &self.source else {
+            let mut vertices = vec![0; SAMPLES];
+            self.decode(brick, &mut vertices)?;
+            for (vertex, (code, material)) in vertices.into_iter().zip(codes.iter_mut().zip(materials)) {
+                [*code, *material] = vertex.to_le_bytes();
+            }
+            return Ok(());
+        };
+        let page = file.page(self.pyramid.brick_number(brick))?;
+        if let [code, material] = page[..] {
+            codes.fill(code);
+            materials.fill(material);
+            return Ok(());
+        }
+        planes::decode_apart(&page, [codes, materials]).ok_or_else(|| undecodable(file, brick))
+    }
+
+    pub(super) fn verify(&self) -> Result<(), StoreError> {
+        if let Source::File(file, _) = &self.source { file.verify_pages() } else { Ok(()) }
+    }
+}
+
+fn undecodable(file: &MappedFile, brick: BrickId) -> StoreError {
+    file.damaged(format!("brick {} of level {} cannot be decoded", brick.at, brick.level))
 }

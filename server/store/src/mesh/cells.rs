@@ -1,4 +1,4 @@
-//! The four linear cells, and lists of them.
+//! The linear cells, and lists of them.
 
 use std::ops::Deref;
 
@@ -8,37 +8,48 @@ use glam::DVec3;
 use crate::codec::columns;
 
 /// A hexahedron's node `x + 2y + 4z` is at that corner. The others list a base counter-clockwise from above, and
-/// then what is above it.
+/// then what is above it. A flat cell lists its corners in turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Shape {
     Tetrahedron,
     Pyramid,
     Wedge,
     Hexahedron,
+    Triangle,
+    Quadrilateral,
 }
 
 impl Shape {
-    pub const ALL: [Self; 4] = [Self::Tetrahedron, Self::Pyramid, Self::Wedge, Self::Hexahedron];
+    pub const SOLID: [Self; 4] = [Self::Tetrahedron, Self::Pyramid, Self::Wedge, Self::Hexahedron];
+    pub const ALL: [Self; 6] =
+        [Self::Tetrahedron, Self::Pyramid, Self::Wedge, Self::Hexahedron, Self::Triangle, Self::Quadrilateral];
+
+    #[inline]
+    pub fn is_flat(self) -> bool {
+        self >= Self::Triangle
+    }
 
     #[inline]
     pub fn nodes(self) -> usize {
-        [4, 5, 6, 8][self as usize]
+        [4, 5, 6, 8, 3, 4][self as usize]
     }
 
-    /// Each counter-clockwise from outside.
+    /// Each counter-clockwise from outside. Those of a flat cell are its edges.
     #[inline]
     pub fn faces(self) -> &'static [&'static [u8]] {
         match self {
             Self::Tetrahedron => &[&[0, 2, 1], &[0, 1, 3], &[1, 2, 3], &[2, 0, 3]],
             Self::Pyramid => &[&[0, 3, 2, 1], &[0, 1, 4], &[1, 2, 4], &[2, 3, 4], &[3, 0, 4]],
             Self::Wedge => &[&[0, 2, 1], &[3, 4, 5], &[0, 1, 4, 3], &[1, 2, 5, 4], &[2, 0, 3, 5]],
+            Self::Triangle => &[&[0, 1], &[1, 2], &[2, 0]],
+            Self::Quadrilateral => &[&[0, 1], &[1, 2], &[2, 3], &[3, 0]],
             Self::Hexahedron => {
                 &[&[0, 2, 3, 1], &[4, 5, 7, 6], &[0, 1, 5, 4], &[2, 6, 7, 3], &[0, 4, 6, 2], &[1, 3, 7, 5]]
             }
         }
     }
 
-    /// Turns a cell inside out.
+    /// Turns a solid cell inside out.
     pub fn mirror<T>(self, nodes: &mut [T]) {
         nodes.swap(1, if self == Self::Pyramid { 3 } else { 2 });
         if self >= Self::Wedge {
@@ -46,8 +57,15 @@ impl Shape {
         }
     }
 
-    /// Twice the volume times the mean gradient of `value`, by the divergence theorem.
+    /// Twice the volume times the mean gradient of `value`, by the divergence theorem. A flat cell's volume is its area.
     pub fn flux(self, point: impl Fn(usize) -> DVec3, value: impl Fn(usize) -> f64) -> DVec3 {
+        if self.is_flat() {
+            let along = |edge: &&[u8]| {
+                let [from, to] = [edge[0], edge[1]].map(usize::from);
+                (point(to) - point(from)) * (value(from) + value(to) - 2.0 * value(0))
+            };
+            return self.faces().iter().map(along).sum::<DVec3>().cross(area(self.nodes(), &point).normalize_or_zero());
+        }
         let through = |face: &&[u8]| {
             let sum: f64 = face.iter().map(|&node| value(node.into()) - value(0)).sum();
             area(face.len(), |corner| point(face[corner].into())) * (sum / face.len() as f64)
@@ -57,7 +75,7 @@ impl Shape {
 
     /// Twice the volume. It is negative for a cell that is inside out.
     pub fn volume(self, point: impl Fn(usize) -> DVec3) -> f64 {
-        self.flux(&point, |node| point(node).x).x
+        if self.is_flat() { area(self.nodes(), point).length() } else { self.flux(&point, |node| point(node).x).x }
     }
 }
 
@@ -103,8 +121,8 @@ impl Span {
 }
 
 /// The nodes of cells, by shape. Cells are numbered through one shape after another.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct CellsIn<List>(pub [List; 4]);
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct CellsIn<List>(pub [List; 6]);
 
 pub type Cells<N> = CellsIn<Vec<N>>;
 
@@ -118,12 +136,22 @@ impl<N: Copy + 'static, List: Deref<Target = [N]>> CellsIn<List> {
 
     /// How many have each shape.
     #[inline]
-    pub fn counts(&self) -> [usize; 4] {
+    pub fn counts(&self) -> [usize; 6] {
         Shape::ALL.map(|shape| self.0[shape as usize].len() / shape.nodes())
     }
 
     pub fn count(&self) -> usize {
         self.counts().iter().sum()
+    }
+
+    /// Whether it has triangles or quadrilaterals. A mesh has either those or solid cells.
+    pub fn is_flat(&self) -> bool {
+        self.0[Shape::SOLID.len()..].iter().any(|nodes| !nodes.is_empty())
+    }
+
+    /// The nodes of each shape, without the flat shapes if it has none.
+    pub fn lists(&self) -> Vec<&[N]> {
+        self.0[..if self.is_flat() { Shape::ALL.len() } else { Shape::SOLID.len() }].iter().map(|own| &**own).collect()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Shape, &[N])> {
@@ -136,7 +164,7 @@ impl<N: Copy + 'static, List: Deref<Target = [N]>> CellsIn<List> {
     pub fn get(&self, mut number: usize) -> (Shape, &[N]) {
         let counts = self.counts();
         let mut shape = 0;
-        while shape < 3 && number >= counts[shape] {
+        while shape + 1 < counts.len() && number >= counts[shape] {
             (number, shape) = (number - counts[shape], shape + 1);
         }
         let nodes = Shape::ALL[shape].nodes();
@@ -150,7 +178,7 @@ impl Cells<u16> {
     }
 
     pub fn write(&self, page: &mut columns::Writer) {
-        page.integers(self.counts().map(|count| count as u16));
+        page.integers(self.counts()[..self.lists().len()].iter().map(|&count| count as u16));
         page.integers(self.0.concat());
     }
 

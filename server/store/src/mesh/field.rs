@@ -7,12 +7,13 @@ use bytemuck::{Pod, Zeroable};
 use isostream_protocol::Histogram;
 
 use super::values::BlockValues;
-use super::{Geometry, PairBlock, Span, decoded, records};
+use super::{Geometry, Pages, PairBlock, Span, decoded, records};
+use crate::StoreError;
+use crate::blend::Blend;
 use crate::codec::columns;
 use crate::file::MappedFile;
 use crate::limits::BINS;
-use crate::steps::VolumeRecord;
-use crate::{StoreError, Weigh};
+use crate::steps::{VolumeId, VolumeRecord};
 
 /// The histogram is the page before it.
 const FIRST_BLOCK_PAGE: usize = 2;
@@ -31,7 +32,7 @@ pub struct MeshField {
     geometry: Arc<Geometry>,
     head: FieldHead,
     spans: Vec<Span>,
-    file: MappedFile,
+    pages: Pages<Self>,
 }
 
 impl MeshField {
@@ -41,7 +42,26 @@ impl MeshField {
             let (head, spans) = bytes.split_at_checked(size_of::<FieldHead>())?;
             Some((bytemuck::pod_read_unaligned(head), records(spans).filter(|s| s.len() >= geometry.blocks().len())?))
         })?;
-        Ok(Self { record: record.clone(), geometry, head, spans, file })
+        Ok(Self { record: record.clone(), geometry, head, spans, pages: Pages::File(file) })
+    }
+
+    /// The field between two steps that have the same cells. Its spans and its range may be wider than the true ones.
+    pub(crate) fn between(blend: Blend<Self>, geometry: Arc<Geometry>) -> Result<Self, StoreError> {
+        let [before, after] = blend.ends.clone();
+        blend.both(|end| geometry.check_has_blocks_of(&end.geometry))?;
+        let span = |(one, other): (&Span, &Span)| {
+            let [low, high] = blend.values([one, other].map(|span| [span.low, span.high]));
+            if low <= high { Span { low, high } } else { Span::EMPTY }
+        };
+        let spans = before.spans().iter().zip(after.spans()).map(span).collect();
+        let range = before.range().zip(after.range()).map(|ranges| blend.values(ranges.into()));
+        let record = VolumeRecord::new(VolumeId(blend.id(Self::id)), 0, range);
+        Ok(Self { record, geometry, head: FieldHead { bits: 64 }, spans, pages: Pages::Between(blend) })
+    }
+
+    /// Whether it lies between two steps.
+    pub fn is_blend(&self) -> bool {
+        self.pages.file().is_none()
     }
 
     /// A random number that tells it from every other file.
@@ -76,17 +96,31 @@ impl MeshField {
     /// The values of one of the geometry's blocks.
     pub fn values(&self, block: usize) -> Result<Arc<BlockValues>, StoreError> {
         let points = self.geometry.blocks()[block].points as usize;
-        self.cached(block, |bytes| BlockValues::read(&mut columns::Reader(bytes), points))
+        self.geometry.cache().get_or_load([self.id(), block as u64, 0], || match &self.pages {
+            Pages::File(file) => {
+                decoded(file, FIRST_BLOCK_PAGE + block, |bytes| BlockValues::read(&mut columns::Reader(bytes), points))
+            }
+            Pages::Between(blend) => {
+                let [before, after] = blend.both(|end| end.values(block))?;
+                Ok(BlockValues::between(blend, [&before, &after], &self.geometry.block(block)?.cells))
+            }
+        })
     }
 
     /// One of the blocks of [`Self::pair_spans`].
     pub fn pairs(&self, number: usize) -> Result<Arc<PairBlock>, StoreError> {
-        self.cached(self.spans().len() + number, |bytes| PairBlock::decode(bytes, self.geometry.blocks()))
+        let page = self.spans().len() + number;
+        let decode = |bytes: &[u8]| PairBlock::decode(bytes, self.geometry.blocks());
+        let load = || decoded(self.nearest_file(), FIRST_BLOCK_PAGE + page, decode);
+        self.geometry.cache().get_or_load([self.id(), page as u64, 0], load)
     }
 
-    fn cached<T: Weigh>(&self, number: usize, decode: impl FnOnce(&[u8]) -> Option<T>) -> Result<Arc<T>, StoreError> {
-        let load = || decoded(&self.file, FIRST_BLOCK_PAGE + number, decode);
-        self.geometry.cache().get_or_load([self.id(), number as u64, 0], load)
+    /// Its own file, or that of the nearer step.
+    fn nearest_file(&self) -> &MappedFile {
+        match &self.pages {
+            Pages::File(file) => file,
+            Pages::Between(blend) => blend.nearer().nearest_file(),
+        }
     }
 
     /// `iso`, or else a value nearby that crosses a cell. Separate bodies can leave gaps among a mesh's values.
@@ -109,18 +143,21 @@ impl MeshField {
         Ok(if nearest == Span::EMPTY { iso } else { nearest.low.midpoint(nearest.high) })
     }
 
-    /// Over its points.
+    /// Over its points. Between two steps it is that of the nearer.
     pub fn histogram(&self) -> Result<Option<Histogram>, StoreError> {
-        let counts = decoded(&self.file, 1, |bytes| records(bytes).filter(|counts| counts.len() == BINS))?;
+        if let Pages::Between(blend) = &self.pages {
+            return blend.nearer().histogram();
+        }
+        let counts = decoded(self.nearest_file(), 1, |bytes| records(bytes).filter(|counts| counts.len() == BINS))?;
         Ok(self.range().map(|range| Histogram { range, counts }))
     }
 
     /// The size of its file, and the bytes read from that since it was opened.
     pub fn bytes(&self) -> [u64; 2] {
-        [self.record.bytes, self.file.bytes_read()]
+        [self.record.bytes, self.nearest_file().bytes_read()]
     }
 
     pub fn verify(&self) -> Result<(), StoreError> {
-        self.file.verify_pages()
+        self.nearest_file().verify_pages()
     }
 }

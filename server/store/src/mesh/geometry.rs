@@ -7,10 +7,11 @@ use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
 use isostream_protocol::limits::OUTLINE_LINES;
 
-use super::{Cells, decoded, records};
+use super::{Cells, Pages, decoded, records};
+use crate::blend::Blend;
 use crate::codec::columns;
 use crate::file::MappedFile;
-use crate::steps::MeshRecord;
+use crate::steps::{MeshRecord, VolumeId};
 use crate::{Cache, StoreError, Weigh};
 
 /// The most nodes that the cells of a block have together. Its surface then has under 65,535 vertices and triangles.
@@ -63,7 +64,7 @@ impl Block {
 pub struct Geometry {
     record: MeshRecord,
     blocks: Vec<BlockHead>,
-    file: MappedFile,
+    pages: Pages<Self>,
     cache: Cache,
 }
 
@@ -76,7 +77,27 @@ impl Geometry {
                 && head.cells as usize <= BLOCK_CELLS
         };
         let blocks = decoded(&file, 0, |bytes| records(bytes).filter(|heads| heads.iter().all(is_sound)))?;
-        Ok(Self { record: record.clone(), blocks, file, cache: cache.clone() })
+        Ok(Self { record: record.clone(), blocks, pages: Pages::File(file), cache: cache.clone() })
+    }
+
+    /// The mesh whose points lie between those of two that have the same cells.
+    pub(crate) fn between(blend: Blend<Self>) -> Result<Self, StoreError> {
+        let [before, after] = blend.ends.clone();
+        before.check_has_blocks_of(&after)?;
+        let bounds = |one: [[f64; 3]; 2], other: [[f64; 3]; 2]| [0, 1].map(|end| blend.values([one[end], other[end]]));
+        let head =
+            |(one, other): (&BlockHead, &BlockHead)| BlockHead { bounds: bounds(one.bounds, other.bounds), ..*one };
+        let blocks = before.blocks.iter().zip(&after.blocks).map(head).collect();
+        let bounds = bounds(before.record.bounds, after.record.bounds);
+        let record = MeshRecord { id: VolumeId(blend.id(Self::id)), bounds, ..before.record.clone() };
+        Ok(Self { record, blocks, pages: Pages::Between(blend), cache: before.cache.clone() })
+    }
+
+    /// Fails unless its blocks have as many points as those of `other`, which the step log says to have the same cells.
+    pub(super) fn check_has_blocks_of(&self, other: &Self) -> Result<(), StoreError> {
+        let [own, others] = [self, other].map(|mesh| mesh.blocks.iter().map(|head| head.points));
+        let cause = "two steps should have the same cells, and do not. The store is damaged.";
+        own.eq(others).then_some(()).ok_or_else(|| StoreError::Request(cause.into()))
     }
 
     /// A random number that tells it from every other file.
@@ -105,21 +126,36 @@ impl Geometry {
 
     /// One of [`Self::blocks`].
     pub fn block(&self, number: usize) -> Result<Arc<Block>, StoreError> {
-        let decode = |bytes: &[u8]| Block::decode(bytes, &self.blocks[number]);
-        self.cache.get_or_load([self.id(), number as u64, 0], || decoded(&self.file, FIRST_BLOCK_PAGE + number, decode))
+        self.cache.get_or_load([self.id(), number as u64, 0], || match &self.pages {
+            Pages::File(file) => {
+                decoded(file, FIRST_BLOCK_PAGE + number, |bytes| Block::decode(bytes, &self.blocks[number]))
+            }
+            Pages::Between(blend) => {
+                let [before, after] = blend.both(|end| end.block(number))?;
+                let point = |(one, other): (&DVec3, &DVec3)| blend.values([one.to_array(), other.to_array()]).into();
+                Ok(Block {
+                    points: before.points.iter().zip(&after.points).map(point).collect(),
+                    cells: before.cells.clone(),
+                })
+            }
+        })
     }
 
-    /// The ends of the lines that show its shape, two by two.
+    /// The ends of the lines that show its shape, two by two. Between two steps they are those of the nearer.
     pub fn outline(&self) -> Result<Vec<DVec3>, StoreError> {
-        decoded(&self.file, 1, |bytes| columns::Reader(bytes).points().filter(|ends| ends.len() <= 2 * OUTLINE_LINES))
+        let decode = |bytes: &[u8]| columns::Reader(bytes).points().filter(|ends| ends.len() <= 2 * OUTLINE_LINES);
+        match &self.pages {
+            Pages::File(file) => decoded(file, 1, decode),
+            Pages::Between(blend) => blend.nearer().outline(),
+        }
     }
 
     /// The size of its file, and the bytes read from that since it was opened.
     pub fn bytes(&self) -> [u64; 2] {
-        [self.record.bytes, self.file.bytes_read()]
+        [self.record.bytes, self.pages.file().map_or(0, MappedFile::bytes_read)]
     }
 
     pub fn verify(&self) -> Result<(), StoreError> {
-        self.file.verify_pages()
+        self.pages.file().map_or(Ok(()), MappedFile::verify_pages)
     }
 }

@@ -7,6 +7,7 @@
 mod cells;
 mod field;
 mod geometry;
+mod materials;
 mod pairs;
 mod values;
 
@@ -19,11 +20,25 @@ pub use field::FieldHead;
 pub use field::MeshField;
 pub use geometry::BLOCK_NODES;
 pub use geometry::{BLOCK_CELLS, Block, BlockHead, Geometry};
+pub use materials::{MaterialBlock, MaterialHead, MaterialSurface, MeshMaterials};
 pub use pairs::PairBlock;
 pub use values::BlockValues;
 
 use crate::StoreError;
+use crate::blend::Blend;
 use crate::file::MappedFile;
+
+/// Where the blocks of a geometry or of a field come from.
+enum Pages<T> {
+    File(MappedFile),
+    Between(Blend<T>),
+}
+
+impl<T> Pages<T> {
+    fn file(&self) -> Option<&MappedFile> {
+        if let Self::File(file) = self { Some(file) } else { None }
+    }
+}
 
 /// The cells of index space along the longest side of a mesh's box.
 const INDEX_CELLS: f64 = 1024.0;

@@ -1,6 +1,10 @@
 //! A field's values and normals at the points of one block.
 
+use glam::{I8Vec3, Vec3};
+
+use super::{Cells, Span};
 use crate::Weigh;
+use crate::blend::Blend;
 use crate::codec::columns;
 
 /// A field at the points of one block.
@@ -18,6 +22,30 @@ impl Weigh for BlockValues {
 }
 
 impl BlockValues {
+    /// The blend of `ends`, which are at the points of `cells`.
+    pub(super) fn between<T>(blend: &Blend<T>, ends: [&Self; 2], cells: &Cells<u16>) -> Self {
+        let values: Vec<f64> =
+            ends[0].values.iter().zip(&ends[1].values).map(|(&one, &other)| blend.value(one, other)).collect();
+        if cells.is_flat() {
+            return Self { normals: vec![[0; 3]; values.len()], values };
+        }
+        // A normal has lost its gradient's length. The widths of the spans around its point stand in for that.
+        let mut steepness = vec![[0.0; 2]; values.len()];
+        for (_, nodes) in cells.iter() {
+            let widths = ends.map(|end| Span::of(nodes, &end.values)).map(|span| (span.high - span.low).max(0.0));
+            for &node in nodes {
+                let sums = &mut steepness[usize::from(node)];
+                *sums = [sums[0] + widths[0], sums[1] + widths[1]];
+            }
+        }
+        let normal = |(point, [before, after]): (usize, [f64; 2])| {
+            let weight = after * blend.fraction / blend.value(before, after);
+            let [one, other] = ends.map(|end| I8Vec3::from(end.normals[point]).as_vec3());
+            (Vec3::lerp(one, other, weight as f32).normalize_or_zero() * 127.0).round().as_i8vec3().to_array()
+        };
+        Self { values, normals: steepness.into_iter().enumerate().map(normal).collect() }
+    }
+
     pub fn write(&self, page: &mut columns::Writer) {
         page.floats(self.values.iter().copied());
         page.directions(self.normals.iter().copied());

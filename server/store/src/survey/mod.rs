@@ -42,6 +42,8 @@ impl Survey {
     fn of_bricks(volume: &Volume, most_bricks: usize) -> Result<Self, StoreError> {
         let pyramid = volume.pyramid();
         let dtype = volume.sample_type();
+        // A brick of a flat grid has only one plane of samples.
+        let most_bricks = most_bricks * if volume.grid().flat_axes().is_some() { 16 } else { 1 };
         let level =
             (0..pyramid.top()).find(|&level| count(pyramid.bricks(level)) <= most_bricks).unwrap_or(pyramid.top());
         let samples = ((pyramid.dims() - 1) >> level) + 1;
@@ -58,7 +60,8 @@ impl Survey {
                 for within in (start..size.x).step_by(stride as usize).map(|x| row.with_x(x)) {
                     let place = flat(within, UVec3::splat(BRICK_SIDE as u32));
                     let value = with_key!(dtype, K => dtype.value(keys.get::<K>()[place].widen()));
-                    let is_on_rim = (first + within).min_element() == 0 || (first + within + 1).cmpeq(samples).any();
+                    let is_at_end = (first + within).cmpeq(UVec3::ZERO) | (first + within + 1).cmpeq(samples);
+                    let is_on_rim = (is_at_end & pyramid.dims().cmpgt(UVec3::ONE)).any();
                     values.extend(value.is_finite().then_some(value));
                     rim.extend((is_on_rim && value.is_finite()).then_some(value));
                 }

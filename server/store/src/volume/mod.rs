@@ -1,16 +1,27 @@
-//! One field at one step: an immutable file whose pages and bricks are decoded on demand into the cache.
+//! One field at one moment, as pages and bricks that are made on demand and kept in the cache.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `bricks.rs`, `sparse.rs` | A file of bricks, which may have them only where an adaptive grid has cells |
+//! | `tiles.rs` | A file of tiles, for a flat grid |
+//! | `opening.rs` | Opening either file |
+//! | `blend.rs` | A volume between two steps |
+//! | `node.rs`, `profile.rs`, `blocks.rs` | What is known of a brick besides its samples: its ranges and errors |
+//! | `reader.rs` | One thread's access |
 
+mod blend;
 mod blocks;
+mod bricks;
 mod node;
+mod opening;
 mod profile;
 mod reader;
 pub mod sparse;
+pub mod tiles;
 
-use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use isostream_protocol::{Grid, Simd};
-use rayon::prelude::*;
 
 pub use blocks::{BLOCK_CELLS, BLOCKS_ACROSS, BlockRanges};
 pub use node::Node;
@@ -23,12 +34,8 @@ pub use reader::Reader;
 pub(crate) use reader::Recent;
 pub(crate) use reader::cubes_of;
 
-use crate::codec::rounded::Rounding;
-use crate::file::MappedFile;
-use crate::pyramid::{BrickId, CELLS, Pyramid, SAMPLES, flat};
-use crate::steps::VolumeRecord;
+use crate::pyramid::{BrickId, CELLS, Pyramid, SAMPLES};
 use crate::{Cache, Gauge, Key, SampleType, StoreError, Stretch, Weigh, codec, with_key};
-use sparse::PageList;
 
 /// The zeros after a brick's samples. With them, eight keys can be read at once from the start of any block's row.
 const SPARE_KEYS: usize = 3;
@@ -39,6 +46,11 @@ pub struct Keys(Box<[u64]>);
 impl Keys {
     pub fn zeroed<K: Key>(count: usize) -> Self {
         Self(vec![0; (count * size_of::<K>()).div_ceil(8)].into())
+    }
+
+    /// Room for the samples of a brick.
+    pub(crate) fn for_brick<K: Key>() -> Self {
+        Self::zeroed::<K>(SAMPLES + SPARE_KEYS)
     }
 
     /// The keys, x fastest, and then some zeros.
@@ -58,6 +70,43 @@ impl Weigh for Keys {
     }
 }
 
+/// Where the pages and bricks of a volume come from. The volume caches them, and is given to each method.
+pub(crate) trait Backing: Send + Sync {
+    /// Whether any brick of the page at `place` may be stored.
+    fn has_page(&self, _place: BrickId) -> bool {
+        true
+    }
+
+    fn page(&self, volume: &Volume, place: BrickId) -> Result<Page, StoreError>;
+
+    /// The samples of a `brick` that is stored, and has `node`.
+    fn samples(&self, volume: &Volume, brick: BrickId, node: &Node) -> Result<Keys, StoreError>;
+
+    /// The true ranges of the cells of a brick, unless they are those of their corners.
+    fn ranges(&self, _volume: &Volume, _brick: BrickId) -> Result<Option<Keys>, StoreError> {
+        Ok(None)
+    }
+
+    /// The samples of a tile, if the volume is tiled.
+    fn tile(&self, _volume: &Volume, tile: BrickId) -> Result<Keys, StoreError> {
+        Err(self.lacks(tile))
+    }
+
+    /// The error for a `brick` that it should have and does not.
+    fn lacks(&self, brick: BrickId) -> StoreError {
+        StoreError::Request(format!("brick {} of level {} is missing", brick.at, brick.level))
+    }
+
+    fn bytes_read(&self) -> u64 {
+        0
+    }
+
+    /// Checks every checksum in its files.
+    fn verify(&self, _volume: &Volume) -> Result<(), StoreError> {
+        Ok(())
+    }
+}
+
 /// An open volume.
 pub struct Volume {
     id: u64,
@@ -65,12 +114,10 @@ pub struct Volume {
     pyramid: Pyramid,
     sample_type: SampleType,
     range: Option<[f64; 2]>,
-    file: MappedFile,
-    /// The files of the parts that it was ingested in, if it was.
-    segments: Vec<MappedFile>,
-    key_step: Option<Arc<Volume>>,
-    /// Only a sparse volume has one.
-    page_list: Option<PageList>,
+    backing: Box<dyn Backing>,
+    /// The level of its coarsest cells, if it is sparse.
+    sparse_level: Option<u32>,
+    is_tiled: bool,
     stretch: Option<Arc<Stretch>>,
     /// The same field with all of its levels, if this one lacks the finest.
     whole: Option<Arc<Volume>>,
@@ -87,26 +134,27 @@ impl Weigh for OctantRanges {
 }
 
 impl Volume {
-    pub fn open(
-        folder: &Path,
-        record: &VolumeRecord,
+    /// A dense volume on an even grid.
+    pub(crate) fn new(
+        id: u64,
         grid: Grid,
-        sample_type: SampleType,
-        key_step: Option<Arc<Volume>>,
+        (sample_type, range): (SampleType, Option<[f64; 2]>),
+        backing: impl Backing + 'static,
         cache: &Cache,
-    ) -> Result<Self, StoreError> {
-        let id = sparse::id_on(&grid, record);
-        let pyramid = Pyramid::new(grid.dims);
-        let file = MappedFile::open(folder, record.id, record.bytes)?;
-        let segments = record.segments.iter().map(|segment| MappedFile::open(folder, segment.id, segment.bytes));
-        let segments = segments.collect::<Result<_, _>>()?;
-        if record.sparse.is_some() && !sample_type.is_float() {
-            return Err(file.damaged("it is sparse, but its samples are not floats"));
+    ) -> Self {
+        Self {
+            id,
+            grid,
+            pyramid: Pyramid::new(grid.dims),
+            sample_type,
+            range,
+            backing: Box::new(backing),
+            sparse_level: None,
+            is_tiled: false,
+            stretch: None,
+            whole: None,
+            cache: cache.clone(),
         }
-        let page_list = record.sparse.map(|own| PageList::read(&file, own, &grid)).transpose()?;
-        let (range, cache) = (record.range, cache.clone());
-        let (stretch, whole) = (None, None);
-        Ok(Self { id, grid, pyramid, sample_type, range, file, segments, key_step, page_list, stretch, whole, cache })
     }
 
     pub(crate) fn with_stretch(self, stretch: Option<Arc<Stretch>>) -> Self {
@@ -126,12 +174,17 @@ impl Volume {
     /// Whether some of its bricks are only the interpolation of their parents.
     #[inline]
     pub fn is_sparse(&self) -> bool {
-        self.page_list.is_some()
+        self.sparse_level.is_some()
+    }
+
+    /// Whether it is a flat grid in tiles. It has bricks too, but each repeats one plane of samples 33 times.
+    pub fn is_tiled(&self) -> bool {
+        self.is_tiled
     }
 
     /// The coarsest level that is, somewhere, the finest that is stored.
     pub fn coarsest_level(&self) -> u32 {
-        self.page_list.as_ref().map_or(0, |list| list.coarsest_level.min(self.pyramid.top()))
+        self.sparse_level.map_or(0, |level| level.min(self.pyramid.top()))
     }
 
     /// The same field with all of its levels, if this one lacks the finest.
@@ -177,14 +230,14 @@ impl Volume {
 
     /// The bytes read from its file since it was opened.
     pub fn bytes_read(&self) -> u64 {
-        self.segments.iter().chain([&self.file]).map(MappedFile::bytes_read).sum()
+        self.backing.bytes_read()
     }
 
     /// Drops all that the cache has of it, unless a view or a later step still holds it.
     pub fn forget(self: Arc<Self>) {
         // The cache holds one reference, and this the other.
         if Arc::strong_count(&self) <= 2 {
-            self.cache.remove_all(self.id);
+            self.cache.remove_all(&[self.id]);
         }
     }
 
@@ -195,26 +248,24 @@ impl Volume {
 
     /// The true lowest key of each of the 32³ cells of `brick`, followed by the true highest.
     pub fn ranges(&self, brick: BrickId) -> Result<Arc<Keys>, StoreError> {
-        self.cache.get_or_load([self.id, brick.packed(), 1], || self.decode_ranges(brick))
+        self.cache.get_or_load([self.id, brick.packed(), 1], || {
+            self.backing.ranges(self, brick)?.map_or_else(|| self.ranges_of_corners(brick), Ok)
+        })
     }
 
-    fn decode_ranges(&self, brick: BrickId) -> Result<Keys, StoreError> {
-        let node = self.page(brick)?.stored(brick).copied().unwrap_or_default();
+    fn ranges_of_corners(&self, brick: BrickId) -> Result<Keys, StoreError> {
         let samples = self.samples(brick)?;
-        let start = node.offset.saturating_add(node.samples_bytes.into());
-        let bytes = (node.ranges_bytes > 0).then(|| self.blob(start, node.ranges_bytes)).transpose()?;
         with_key!(self.sample_type, K => {
             let mut keys = Keys::zeroed::<K>(2 * CELLS);
-            let is_float = self.sample_type.is_float();
             let samples = &samples.get::<K>()[..SAMPLES];
-            let cells = keys.get_mut(2 * CELLS);
-            let decoded = match bytes.as_ref().and_then(|bytes| Rounding::of(bytes, self.sample_type)) {
-                Some((rounding, bytes)) => rounding.decode_ranges(bytes, samples, cells),
-                None => codec::ranges::decode(bytes.as_deref(), samples, is_float, cells),
-            };
-            decoded.map(|()| keys)
+            codec::ranges::decode(None, samples, self.sample_type.is_float(), keys.get_mut(2 * CELLS));
+            Ok(keys)
         })
-        .ok_or_else(|| self.undecodable(brick))
+    }
+
+    /// The 257² samples of `tile`, which must be one of a tiled volume's.
+    fn tile(&self, tile: BrickId) -> Result<Arc<Keys>, StoreError> {
+        self.cache.get_or_load([self.id, tile.packed(), 2], || self.backing.tile(self, tile))
     }
 
     /// The range of the samples in each block of `brick`. `K` is the volume's type of key.
@@ -232,40 +283,21 @@ impl Volume {
 
     /// As [`Self::samples`], for a brick that is needed once and should not displace others.
     pub fn decode_samples(&self, brick: BrickId) -> Result<Keys, StoreError> {
-        with_key!(self.sample_type, K => self.decode_samples_as::<K>(brick))
-    }
-
-    fn decode_samples_as<K: Key>(&self, brick: BrickId) -> Result<Keys, StoreError> {
-        let mut keys = Keys::zeroed::<K>(SAMPLES + SPARE_KEYS);
-        let Some(node) = self.page(brick)?.stored(brick).copied() else {
-            sparse::interpolate(self.parent_samples(brick)?.get::<K>(), brick.at % 2, keys.get_mut(SAMPLES));
-            return Ok(keys);
-        };
-        if node.samples_bytes == 0 {
-            keys.get_mut(SAMPLES).fill(K::narrow(node.constant));
-            return Ok(keys);
+        if self.is_tiled {
+            return self.backing.samples(self, brick, &Node::default());
+        } else if let Some(node) = self.page(brick)?.stored(brick) {
+            return self.backing.samples(self, brick, node);
         }
-        let bytes = &self.blob(node.offset, node.samples_bytes)?;
-        let (rounding, rest) = Rounding::of(bytes, self.sample_type).unzip();
-        let bytes = rest.unwrap_or(bytes);
-        let parent = (brick.level < self.pyramid.top()).then(|| self.samples(brick.parent())).transpose()?;
-        let key_step = self.key_step.as_ref().filter(|_| codec::samples::needs_key_step(bytes));
-        let key_step = key_step.map(|volume| volume.samples(brick)).transpose()?;
-        let parent = parent.as_ref().map(|parent| (parent.get::<K>(), brick.at % 2));
-        let key_step = key_step.as_ref().map(|keys| keys.get());
-        let decoded = if let Some(rounding) = rounding {
-            rounding.decode_samples(bytes, parent, key_step, keys.get_mut(SAMPLES))
-        } else if codec::supercubes::is_partial(bytes) {
-            codec::supercubes::decode(bytes, parent, self.sample_type.is_float(), keys.get_mut(SAMPLES))
-        } else {
-            codec::samples::decode(bytes, parent, key_step, keys.get_mut(SAMPLES))
-        };
-        decoded.map(|()| keys).ok_or_else(|| self.undecodable(brick))
+        with_key!(self.sample_type, K => {
+            let mut keys = Keys::for_brick::<K>();
+            sparse::interpolate(self.parent_samples(brick)?.get::<K>(), brick.at % 2, keys.get_mut(SAMPLES));
+            Ok(keys)
+        })
     }
 
     /// The samples that a brick which is not stored interpolates.
     fn parent_samples(&self, brick: BrickId) -> Result<Arc<Keys>, StoreError> {
-        if brick.level < self.pyramid.top() { self.samples(brick.parent()) } else { Err(self.undecodable(brick)) }
+        if brick.level < self.pyramid.top() { self.samples(brick.parent()) } else { Err(self.backing.lacks(brick)) }
     }
 
     /// The lowest and highest valid key of each octant of `brick`, which is not stored.
@@ -276,50 +308,18 @@ impl Volume {
         })
     }
 
-    /// The blob at a [`Node::offset`].
-    fn blob(&self, offset: u64, bytes: u32) -> Result<Vec<u8>, StoreError> {
-        let number = (offset >> Node::SEGMENT_SHIFT) as usize;
-        let file = number.checked_sub(1).map_or(Some(&self.file), |segment| self.segments.get(segment));
-        let file = file.ok_or_else(|| self.file.damaged(format!("it has no segment {number}")))?;
-        file.blob(offset % (1 << Node::SEGMENT_SHIFT), bytes.into())
-    }
-
     /// The page with the node of `brick`, which must be among the level's nodes.
     fn page(&self, brick: BrickId) -> Result<Arc<Page>, StoreError> {
         static BLANK: LazyLock<Arc<Page>> = LazyLock::new(|| Page::blank().into());
         let place = Page::locate(brick).0;
-        let number = match &self.page_list {
-            Some(list) => list.number(place),
-            None => {
-                let pages = Page::grid(&self.pyramid, place.level);
-                Some(Page::count_below(&self.pyramid, place.level) + flat(place.at, pages))
-            }
-        };
-        let Some(number) = number else { return Ok(BLANK.clone()) };
-        self.cache.get_or_load([self.id, place.packed(), 0], || self.decode_page(number))
+        if !self.backing.has_page(place) {
+            return Ok(BLANK.clone());
+        }
+        self.cache.get_or_load([self.id, place.packed(), 0], || self.backing.page(self, place))
     }
 
-    fn decode_page(&self, number: usize) -> Result<Page, StoreError> {
-        let decode = if self.is_sparse() { Page::decode_sparse } else { Page::decode };
-        decode(&self.file.page(number)?).ok_or_else(|| self.file.damaged(format!("page {number} cannot be decoded")))
-    }
-
-    fn undecodable(&self, brick: BrickId) -> StoreError {
-        self.file.damaged(format!("brick {} of level {} cannot be decoded", brick.at, brick.level))
-    }
-
-    /// Checks every checksum in the file.
+    /// Checks every checksum in its files.
     pub fn verify(&self) -> Result<(), StoreError> {
-        self.segments.iter().chain([&self.file]).try_for_each(MappedFile::verify_directory)?;
-        let dense = || 0..Page::count_below(&self.pyramid, self.pyramid.top() + 1);
-        let pages = if self.is_sparse() { 1..self.file.pages() } else { dense() };
-        pages.into_par_iter().try_for_each(|number| {
-            self.decode_page(number)?.nodes.iter().try_for_each(|node| {
-                let ranges = node.offset.saturating_add(node.samples_bytes.into());
-                let blobs = [(node.offset, node.samples_bytes), (ranges, node.ranges_bytes)];
-                let mut blobs = blobs.into_iter().filter(|&(_, bytes)| bytes > 0);
-                blobs.try_for_each(|(offset, bytes)| self.blob(offset, bytes).map(drop))
-            })
-        })
+        self.backing.verify(self)
     }
 }

@@ -7,7 +7,7 @@ use isostream_hierarchy::Diamond;
 use super::Profile;
 use crate::Weigh;
 use crate::codec::planes;
-use crate::pyramid::{BrickId, Pyramid, count, flat};
+use crate::pyramid::{BrickId, Pyramid, count, flat, positions};
 
 /// Nodes along a page's edge.
 pub const PAGE_SIDE: u32 = 4;
@@ -77,6 +77,11 @@ impl Page {
     #[inline]
     pub fn locate(brick: BrickId) -> (BrickId, usize) {
         (BrickId { at: brick.at / PAGE_SIDE, ..brick }, flat(brick.at % PAGE_SIDE, UVec3::splat(PAGE_SIDE)))
+    }
+
+    /// The brick of each node of the page at `place`.
+    pub(crate) fn bricks(place: BrickId) -> impl Iterator<Item = BrickId> {
+        positions(UVec3::splat(PAGE_SIDE)).map(move |within| BrickId { at: place.at * PAGE_SIDE + within, ..place })
     }
 
     /// The pages of `level` along each axis.

@@ -51,6 +51,16 @@ impl Profile {
         Self::at(bin(low, exponent), exponent)
     }
 
+    /// The same `code` at all finite values from `low` to `high`.
+    pub(crate) fn uniform([low, high]: [f64; 2], code: ErrorCode) -> Self {
+        Self { codes: [code.0; BINS], ..Self::spanning(low, high) }
+    }
+
+    /// Its largest code at any value.
+    pub(crate) fn worst(&self) -> ErrorCode {
+        ErrorCode(self.codes.into_iter().max().unwrap_or_default())
+    }
+
     fn at(first: i64, exponent: i32) -> Self {
         Self { place: first << 12 | i64::from(exponent & 0xfff), codes: [0; BINS] }
     }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use glam::{IVec3, UVec3};
+use glam::{BVec3, DVec3, IVec3, UVec3};
 use isostream_hierarchy::{CHUNK_CELLS, Diamond, Tetrahedron};
 
+use super::tiles::Tiling;
 use super::{ErrorCode, Keys, Node, OctantRanges, Page, Volume};
 use crate::pyramid::positions;
-use crate::{BRICK_CELLS, BrickId, Key, StoreError};
+use crate::{BRICK_CELLS, BrickId, Key, StoreError, with_key};
 
 /// The last value for each combination of a few low bits of level and position.
 pub struct Recent<T, const SLOTS: usize>([Option<(u64, Arc<T>)>; SLOTS]);
@@ -42,6 +43,8 @@ pub struct Reader<'a> {
     samples: Recent<Keys, 16>,
     ranges: Recent<Keys, 8>,
     interpolated: Recent<OctantRanges, 16>,
+    /// Only a tiled volume has them.
+    tiles: Option<(Tiling, Recent<Keys, 4>)>,
 }
 
 impl<'a> Reader<'a> {
@@ -53,6 +56,7 @@ impl<'a> Reader<'a> {
             samples: Recent::new(),
             ranges: Recent::new(),
             interpolated: Recent::new(),
+            tiles: Tiling::of(&volume.grid).filter(|_| volume.is_tiled).map(|tiling| (tiling, Recent::new())),
         }
     }
 
@@ -61,11 +65,45 @@ impl<'a> Reader<'a> {
         self.samples.get(brick, || self.volume.samples(brick))
     }
 
+    /// The value of sample number `sample` of `level`. Outside the volume, the nearest one repeats.
+    #[inline]
+    pub fn value(&mut self, level: u32, sample: UVec3) -> Result<f64, StoreError> {
+        let volume = self.volume;
+        let (keys, place) = if let Some((tiling, tiles)) = &mut self.tiles {
+            let (tile, place) = tiling.locate(level, sample);
+            (tiles.get(tile, || volume.tile(tile))?, place)
+        } else {
+            let (brick, place) = volume.pyramid.locate(level, (sample << level).as_ivec3());
+            (self.samples(brick)?, place)
+        };
+        Ok(volume.sample_type.value(with_key!(volume.sample_type, K => keys.get::<K>()[place].widen())))
+    }
+
+    /// The trilinear interpolation of `level` at `point`, which counts in its samples. Those of no weight are not read.
+    #[inline]
+    pub fn interpolate(&mut self, level: u32, point: DVec3) -> Result<f64, StoreError> {
+        let below = point.as_uvec3();
+        let share = point - below.as_dvec3();
+        let between = share.cmpgt(DVec3::ZERO).bitmask();
+        if between == 0 {
+            return self.value(level, below);
+        }
+        let mut sum = 0.0;
+        for corner in (0..8).filter(|corner| corner & !between == 0) {
+            let is_upper = BVec3::new(corner & 1 != 0, corner & 2 != 0, corner & 4 != 0);
+            let weight = DVec3::select(is_upper, share, 1.0 - share).element_product();
+            sum += weight * self.value(level, below + UVec3::from(is_upper))?;
+        }
+        Ok(sum)
+    }
+
     /// The `side`³ samples of level 0 from `low` on, x fastest. Outside the volume, the nearest one repeats.
     pub fn block<K: Key>(&mut self, low: IVec3, side: usize) -> Result<Vec<K>, StoreError> {
         let pyramid = &self.volume.pyramid;
         let last = self.volume.grid.last().as_ivec3();
         let mut block = Vec::with_capacity(side.pow(3));
+        // A row may cross three bricks, and the reader alone remembers two.
+        let mut every_other = [Recent::<Keys, 8>::new(), Recent::new()];
         for row in positions(UVec3::splat(side as u32).with_x(1)).map(|row| low + row.as_ivec3()) {
             let mut x = row.x;
             let end = row.x + side as i32;
@@ -73,7 +111,8 @@ impl<'a> Reader<'a> {
                 let (brick, place) = pyramid.locate(0, row.with_x(x).clamp(IVec3::ZERO, last));
                 let stop = ((brick.at.x as i32 + 1) * BRICK_CELLS as i32).min(last.x).min(end);
                 let run = if x < 0 { 1 } else { (stop - x).max(1) };
-                block.extend_from_slice(&self.samples(brick)?.get()[place..][..run as usize]);
+                let keys = every_other[brick.at.x as usize / 2 % 2].get(brick, || self.samples(brick).cloned())?;
+                block.extend_from_slice(&keys.get()[place..][..run as usize]);
                 x += run;
             }
         }

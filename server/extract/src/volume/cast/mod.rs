@@ -9,6 +9,7 @@
 mod block;
 mod frustum;
 mod gradients;
+mod labels;
 mod lanes;
 mod pairs;
 mod rays;
@@ -20,7 +21,7 @@ mod uneven;
 
 use glam::{DVec2, DVec3, Mat3, UVec2, UVec3, Vec3};
 use isostream_hierarchy::{CHUNK_CELLS, set_bits};
-use isostream_protocol::splats::{TILE_SIDE, TileSplats, from_stereographic, to_stereographic};
+use isostream_protocol::splats::{TILE_AREA, TILE_SIDE, TileSplats, from_stereographic, to_stereographic};
 use isostream_store::{BLOCK_CELLS, BRICK_CELLS, BrickId, ErrorCode, Key, Reader, SampleType, StoreError, with_key};
 
 use super::contour::HiddenCells;
@@ -31,10 +32,11 @@ use crate::view::Layer;
 use block::Seams;
 use frustum::{Frustum, Reach};
 use gradients::Neighbourhood;
+pub(super) use labels::member_around;
 use rays::{BrickRays, OpenRays, Placement};
 use samples::{Floats, Gauged, Reading, SmallIntegers};
 use shade::Shading;
-pub(super) use shade::value_at;
+use shade::value_at;
 use sweep::{Lists, SolidCells, Sweep};
 use uneven::UnevenCells;
 
@@ -60,6 +62,8 @@ pub(crate) struct Caster<'a> {
     lists: Box<Lists>,
     /// The last tile.
     pub splats: TileSplats,
+    /// The material of each of its splats, if the surface is the outside of a union and they are wanted.
+    pub labels: Option<Box<[u8; TILE_AREA]>>,
     /// The largest estimated error among the cubes that it has swept through, in pixels.
     pub error_px: f32,
 }
@@ -95,6 +99,7 @@ impl<'a> Caster<'a> {
             open: OpenRays::new(UVec2::ONE),
             lists: Lists::new(),
             splats: TileSplats::new(layer.colour_by.is_some()),
+            labels: None,
             error_px: 0.0,
         }
     }
@@ -316,6 +321,12 @@ impl<'a> Caster<'a> {
         }
         if solid.is_some() {
             self.shade_hidden_hits(&hidden, &placement);
+        }
+        if let Some(labels) = &mut self.labels {
+            let hits = &self.lists.pairs.hits;
+            for (&place, distance) in hits.places[..hits.count].iter().zip(&hits.distances) {
+                labels[place as usize] = labels::material_at(placement.index_of_hit(place, *distance), &samples);
+            }
         }
         self.colour_hits(brick, &placement)
     }

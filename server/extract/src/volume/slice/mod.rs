@@ -6,17 +6,19 @@
 //!
 //! On a stretched grid the tiles lie in even space. They go on dividing until they resolve the thinnest cells in them.
 
+mod heights;
 mod values;
 
 use std::sync::Arc;
 
-use glam::{DVec2, DVec3, UVec2};
+use glam::{DVec3, UVec2};
 use isostream_protocol::tiles::{DecodedTiles, TILE_CELLS, TILE_SIDE, TILE_VALUES, Tile, TileBatch};
-use isostream_protocol::{Grid, Payload, Plane, Role, limits};
+use isostream_protocol::{Grid, Payload, Role, limits};
 use isostream_store::{Pyramid, StoreError, Stretch};
 
 use crate::turns::share_out;
-use crate::view::{ChunkKey, Criteria, EncodedBatch, Place, Rounding, Sink, SourceId, Stop, digest};
+use crate::view::{ChunkKey, Criteria, EncodedBatch, Place, Rounding, Sink, SourceId, Stop};
+pub(crate) use heights::Heights;
 use values::Sampler;
 pub(crate) use values::Sliced;
 
@@ -33,10 +35,7 @@ pub(crate) struct Slice {
     sliced: Sliced,
     grid: Grid,
     stretch: Option<Arc<Stretch>>,
-    /// The two axes along the tiles, and the axis of height.
-    axes: [usize; 3],
-    slope: DVec2,
-    height_at_origin: f64,
+    heights: Heights,
 }
 
 /// A tile of the quadtree. Its cells span `2^level` samples.
@@ -58,13 +57,8 @@ impl Node {
 }
 
 impl Slice {
-    /// `plane` must pass [`Plane::check`].
-    pub fn new(number: u8, sliced: Sliced, grid: Grid, stretch: Option<Arc<Stretch>>, plane: &Plane) -> Self {
-        let (normal, offset) = plane.in_index_space(&grid);
-        let up = normal.abs().max_position();
-        let axes = [(up + 1) % 3, (up + 2) % 3, up];
-        let slope = -DVec2::new(normal[axes[0]], normal[axes[1]]) / normal[up];
-        Self { number, sliced, grid, stretch, axes, slope, height_at_origin: offset / normal[up] }
+    pub fn new(number: u8, sliced: Sliced, grid: Grid, stretch: Option<Arc<Stretch>>, heights: Heights) -> Self {
+        Self { number, sliced, grid, stretch, heights }
     }
 
     pub(super) fn role(&self) -> Role {
@@ -76,18 +70,10 @@ impl Slice {
         !matches!(self.sliced, Sliced::Volume(_))
     }
 
-    /// The point of the plane over `at`, in index space.
-    fn point(&self, at: DVec2) -> DVec3 {
-        let mut point = DVec3::ZERO;
-        (point[self.axes[0]], point[self.axes[1]]) = (at.x, at.y);
-        point[self.axes[2]] = self.height_at_origin + self.slope.dot(at);
-        point
-    }
-
     fn corners(&self, node: Node) -> [DVec3; 4] {
         let at = node.at;
         let side = TILE_CELLS as f64 * node.cell();
-        [UVec2::ZERO, UVec2::X, UVec2::Y, UVec2::ONE].map(|corner| self.point((at + corner).as_dvec2() * side))
+        [UVec2::ZERO, UVec2::X, UVec2::Y, UVec2::ONE].map(|corner| self.heights.point((at + corner).as_dvec2() * side))
     }
 
     fn bounds(&self, node: Node) -> [DVec3; 2] {
@@ -98,7 +84,17 @@ impl Slice {
     fn cell_widths(&self, node: Node) -> [f64; 2] {
         let Some(stretch) = &self.stretch else { return [1.0; 2] };
         let [least, most] = stretch.widths(self.bounds(node).map(|corner| stretch.index(corner)));
-        [least.min_element(), most.max_element()]
+        // A flat grid has no cells along its third axis.
+        let has_cells = self.grid.last().cmpgt(glam::UVec3::ZERO);
+        [
+            DVec3::select(has_cells, least, DVec3::MAX).min_element(),
+            DVec3::select(has_cells, most, DVec3::ZERO).max_element(),
+        ]
+    }
+
+    /// The level of the samples whose widest cells are no wider than those of the tile `node`.
+    fn sample_level(&self, node: Node) -> i32 {
+        node.level - self.cell_widths(node)[1].log2().ceil() as i32
     }
 
     /// The level below which the tile `node` would show no more of a field.
@@ -110,8 +106,7 @@ impl Slice {
 
     /// The tiles that cover the plane within the volume and their error, or `None` if they are more than `most`.
     pub(super) fn tiles(&self, criteria: &Criteria, most: u64) -> Result<Option<(Vec<ChunkKey>, f32)>, StoreError> {
-        let plane = (self.axes, self.slope.to_array().map(f64::to_bits), self.height_at_origin.to_bits());
-        let source = SourceId { data: self.sliced.id(), cut: digest(plane) }.of_slice(self.number);
+        let source = SourceId { data: self.sliced.id(), cut: self.heights.digest() }.of_slice(self.number);
         let grid = &self.grid;
         let mut has_interface = self.sliced.interface_test(grid.last());
         let last = grid.last().as_dvec3();
@@ -129,7 +124,11 @@ impl Slice {
             let half_cell_px = criteria.voxel_px(low.midpoint(high), (high - low) / 2.0) * node.cell() / 2.0;
             let is_seen = !criteria.lens.misses(&by_axis, criteria.screen, 0.0);
             // At a jump, the interpolation across a whole cell is the error.
-            let may_jump = is_seen && level > SHARPEST && has_interface(level.max(0) as u32, [low, high])?;
+            let may_jump = is_seen && level > SHARPEST && {
+                let in_index_space =
+                    [low, high].map(|corner| self.stretch.as_ref().map_or(corner, |own| own.index(corner)));
+                has_interface(self.sample_level(node).max(0) as u32, in_index_space)?
+            };
             let is_seen =
                 may_jump || is_seen && level > self.finest_level(node) && !matches!(self.sliced, Sliced::Materials(_));
             let own_px = if may_jump { 2.0 * half_cell_px } else { half_cell_px };
@@ -168,10 +167,13 @@ impl Slice {
                 let side = TILE_SIDE as u32;
                 let cell = node.cell();
                 let within = (0..side).flat_map(|y| (0..side).map(move |x| UVec2::new(x, y)));
-                let points = within.map(|within| self.point((first + within).as_dvec2() * cell));
-                // The samples are of the level whose widest cells are no wider than the tile's.
-                let level = node.level - self.cell_widths(node)[1].log2().ceil() as i32;
-                sampler.sample((level, self.axes[2]), last, points, &mut tiles.values)?;
+                let points = within.map(|within| self.heights.point((first + within).as_dvec2() * cell));
+                sampler.sample(
+                    (self.sample_level(node), self.heights.axes[2]),
+                    (last, self.stretch.as_deref()),
+                    points,
+                    &mut tiles.values,
+                )?;
             }
             self.sliced.colouring().into_iter().for_each(|colouring| colouring.coding.to_shares(&mut tiles.values));
             let payload = Payload::Tiles(TileBatch::encode(&tiles, fineness));

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use glam::{DVec3, UVec3};
 use isostream_protocol::tiles::Fineness;
 use isostream_store::materials::{Approximation, FieldSampler, MaterialReader, MaterialSet, Materials, Tolerance};
-use isostream_store::{BRICK_CELLS, BRICK_SIDE, BrickId, Key, Reader, StoreError, Volume, with_key};
+use isostream_store::{BRICK_CELLS, BRICK_SIDE, BrickId, Key, Reader, StoreError, Stretch, Volume, with_key};
 
 use crate::materials::Group;
 use crate::view::Colouring;
-use crate::volume::cast::value_at;
 
 /// The error of a field by material that no linear colour map shows, as a share of its range.
 const UNSEEN_SHARE: f32 = 1.0 / 512.0;
@@ -110,16 +109,24 @@ impl Sampler<'_> {
     pub fn sample(
         &mut self,
         (level, up): (i32, usize),
-        last: UVec3,
+        (last, stretch): (UVec3, Option<&Stretch>),
         points: impl Iterator<Item = DVec3>,
         values: &mut Vec<f32>,
     ) -> Result<(), StoreError> {
-        let in_box = |point: DVec3| point.clamp(DVec3::ZERO, last.as_dvec3());
+        let in_box = |point: DVec3| {
+            let point = point.clamp(DVec3::ZERO, last.as_dvec3());
+            stretch.map_or(point, |stretch| stretch.index(point).clamp(DVec3::ZERO, last.as_dvec3()))
+        };
         match self {
-            Self::Plain(colouring, reader) if let Some(stretch) = colouring.field.stretch() => {
-                let level = (level.max(0) as u32).min(colouring.field.pyramid().top());
-                let points = points.map(|point| stretch.index(in_box(point)));
-                with_key!(colouring.field.sample_type(), K => trilinear::<K>(colouring, reader, level, points, values))?
+            Self::Plain(Colouring { field, coding }, reader) if stretch.is_some() || field.is_tiled() => {
+                let level = (level.max(0) as u32).min(field.pyramid().top());
+                let per_span = (coding.span / 2.0).max(1e-300).recip();
+                let per_cell = f64::from(1 << level).recip();
+                for point in points {
+                    // The values of an even grid's tile stand on samples, also where the last one repeats.
+                    let sample = if stretch.is_some() { in_box(point) * per_cell } else { point * per_cell };
+                    values.push(((reader.interpolate(level, sample)? / 2.0 - coding.origin / 2.0) * per_span) as f32);
+                }
             }
             Self::Plain(colouring, reader) => {
                 with_key!(colouring.field.sample_type(), K => plain::<K>(colouring, reader, (level as u32, up), points, values))?
@@ -169,24 +176,6 @@ fn plain<K: Key>(
             value += (gauge.read(keys[offset + strides[up] as usize]) - value) * share;
         }
         values.push(value);
-    }
-    Ok(())
-}
-
-/// For `points` that lie anywhere in the volume's box.
-fn trilinear<K: Key>(
-    colouring: &Colouring<Volume>,
-    reader: &mut Reader,
-    level: u32,
-    points: impl Iterator<Item = DVec3>,
-    values: &mut Vec<f32>,
-) -> Result<(), StoreError> {
-    let gauge = colouring.gauge();
-    let last_brick = colouring.field.pyramid().bricks(level) - 1;
-    for point in points.map(|point| point / f64::from(1 << level)) {
-        let at = (point.as_uvec3() / BRICK_CELLS as u32).min(last_brick);
-        let within = point - (at * BRICK_CELLS as u32).as_dvec3();
-        values.push(value_at(within.as_vec3(), reader.samples(BrickId { level, at })?.get::<K>(), &gauge));
     }
     Ok(())
 }

@@ -40,7 +40,7 @@ pub(super) fn read(path: &Path, file: &Container, _: &Options) -> Result<Vec<Con
                 Ok(join_meshes(path, readers.iter().map(|read| read(step)).collect::<Result<_>>()?))
             })?
         }
-        other => refuse!("its type is {}, which has no 3-D cells or is not read", quoted(other)),
+        other => refuse!("its type is {}, which is not read", quoted(other)),
     };
     if let Some(version) = file.attributes(GROUP).number("Version").filter(|&version| version > NEWEST) {
         let warning = format!("its VTKHDF version is {version}, and only those up to {NEWEST} are understood");

@@ -18,6 +18,7 @@ use crate::expression::{Registers, Report};
 use crate::volume::brick::Encoder;
 use crate::volume::builder::Builder;
 use crate::volume::real::Real;
+use crate::volume::tiles;
 
 /// A thread decodes this many bricks side by side before it copies them, so that it writes long rows.
 const BRICKS_AT_A_TIME: u32 = 8;
@@ -39,32 +40,38 @@ pub(super) fn write<T: Real, Out: Real>(
         Pass::Blur(blur) => blur.reach(lattice).z,
     };
     let kernel = Kernel::new(pass, lattice)?;
-    let mut builder = Builder::<Out::Key, _>::whole(encoder, folder)?;
-    let mut results = Array::<Out>::zeroed(plane * BRICK_SIDE.min(dims.z))?;
     let mut planes = Planes::<T>::new(inputs, encoder, reach)?;
     // The first plane whose results are not known yet.
     let mut next = 0;
-    for slab in builder.owned.clone() {
-        let first = slab as usize * BRICK_CELLS;
-        let end = (first + BRICK_SIDE).min(dims.z);
-        if slab > 0 {
-            results.copy_within(BRICK_CELLS * plane.., 0);
-        }
+    // Fills in what `results` lack of the planes `wanted`.
+    let mut compute = |wanted: Range<usize>, results: &mut [Out]| {
+        let Range { start: first, end } = wanted;
         while next < end {
             let ready = if planes.end == dims.z { end } else { planes.end.saturating_sub(reach).min(end) };
             if ready <= next {
                 planes.slide()?;
                 continue;
             }
-            fill_planes(
-                &kernel,
-                &planes.windows(),
-                dims,
-                next,
-                &mut results[(next - first) * plane..(ready - first) * plane],
-            );
+            let lacking = &mut results[(next - first) * plane..(ready - first) * plane];
+            fill_planes(&kernel, &planes.windows(), dims, next, lacking);
             next = ready;
         }
+        Ok::<_, StoreError>(())
+    };
+    if let Some(tiling) = encoder.tiling {
+        let mut results = Array::<Out>::zeroed(plane * dims.z)?;
+        compute(0..dims.z, &mut results)?;
+        return tiles::write::<Out::Key>((encoder, tiling), bytemuck::cast_slice(&results), folder, report);
+    }
+    let mut builder = Builder::<Out::Key, _>::whole(encoder, folder)?;
+    let mut results = Array::<Out>::zeroed(plane * BRICK_SIDE.min(dims.z))?;
+    for slab in builder.owned.clone() {
+        let first = slab as usize * BRICK_CELLS;
+        let end = (first + BRICK_SIDE).min(dims.z);
+        if slab > 0 {
+            results.copy_within(BRICK_CELLS * plane.., 0);
+        }
+        compute(first..end, &mut results)?;
         builder.add(slab, bytemuck::cast_slice(&results))?;
         report(end as f64 / dims.z as f64)?;
     }

@@ -1,19 +1,22 @@
 //! An open store: its manifest, its steps so far, and the way to each volume.
 
+mod materials;
+mod moments;
+
 use std::fs::File;
 use std::hash::BuildHasher;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 use std::time::SystemTime;
 
-use isostream_protocol::{Grid, Material, Pruning};
+use isostream_protocol::{Grid, Pruning};
 
+use crate::blend::RecentBlends;
 use crate::manifest::Manifest;
-use crate::materials::Materials;
 use crate::mesh::{Geometry, MeshField, grid_around};
-use crate::steps::{MaterialRecord, StepLog, StepRecord, VolumeId};
+use crate::steps::{StepLog, StepRecord, VolumeId, VolumeRecord};
 use crate::volume::sparse;
-use crate::{Cache, FieldSpec, PartialSize, StoreError, Stretch, Volume, Weigh, added, manifest, steps};
+use crate::{Cache, FieldSpec, PartialSize, SampleType, StoreError, Stretch, Volume, Weigh, added, manifest, steps};
 
 /// The folder of volume files within a store.
 pub const VOLUMES: &str = "volumes";
@@ -29,6 +32,7 @@ pub struct Store {
     manifest_stamp: Option<FileStamp>,
     pub log: RwLock<StepLog>,
     stretch: Option<Arc<Stretch>>,
+    blends: RecentBlends,
     cache: Cache,
 }
 
@@ -66,7 +70,15 @@ impl Store {
     pub fn with_manifest(path: &Path, manifest: Manifest, cache: &Cache) -> Self {
         let log = RwLock::new(StepLog::new(path, &manifest));
         let stretch = manifest.positions.as_ref().map(|positions| Stretch::new(positions).into());
-        Self { path: path.into(), manifest, manifest_stamp: None, log, stretch, cache: cache.clone() }
+        Self {
+            path: path.into(),
+            manifest,
+            manifest_stamp: None,
+            log,
+            stretch,
+            blends: RecentBlends::default(),
+            cache: cache.clone(),
+        }
     }
 
     /// Reads the steps appended since it was opened or refreshed, and says whether there were any.
@@ -186,99 +198,46 @@ impl Store {
         })
     }
 
-    /// One field of a volume at one step.
-    pub fn volume(&self, field: usize, step: usize) -> Result<Arc<Volume>, StoreError> {
-        if self.manifest.grid.is_none() {
-            return Err(StoreError::input(&self.path, "it holds a mesh, and this needs a volume on a regular grid"));
-        }
-        self.volume_of(&*self.step(step)?, field)
-    }
-
     pub fn key_step_of(&self, step: &StepRecord) -> Option<Arc<StepRecord>> {
         Some(self.log().key_steps.get(&step.key_step?)?.0.clone())
     }
 
+    /// One field of a volume at `step`.
+    pub fn volume_of(&self, step: &StepRecord, field: usize) -> Result<Arc<Volume>, StoreError> {
+        if self.manifest.grid.is_none() {
+            return Err(StoreError::input(&self.path, "it holds a mesh, and this needs a volume on a regular grid"));
+        }
+        let key_step = self.key_step_of(step).map(|key_step| self.volume_of(&key_step, field)).transpose()?;
+        self.volume_on(self.grid(), (&step.volumes[field], self.fields()[field].dtype), key_step, None)
+    }
+
     /// The same on [`Self::viewed_grid`].
-    pub fn viewed_volume(&self, field: usize, step: usize) -> Result<Arc<Volume>, StoreError> {
-        let whole = self.volume(field, step)?;
+    fn viewed_volume_of(&self, step: &StepRecord, field: usize) -> Result<Arc<Volume>, StoreError> {
+        let whole = self.volume_of(step, field)?;
         let grid = sparse::viewed(whole.grid());
         if grid.dims == whole.grid().dims {
             return Ok(whole);
         }
-        self.volume_on(grid, &*self.step(step)?, field, Some(whole))
-    }
-
-    pub fn volume_of(&self, step: &StepRecord, field: usize) -> Result<Arc<Volume>, StoreError> {
-        self.volume_on(self.grid(), step, field, None)
+        // Only a sparse volume is so deep, and it has no key step.
+        self.volume_on(grid, (&step.volumes[field], whole.sample_type()), None, Some(whole))
     }
 
     fn volume_on(
         &self,
         grid: Grid,
-        step: &StepRecord,
-        field: usize,
+        (record, dtype): (&VolumeRecord, SampleType),
+        key_step: Option<Arc<Volume>>,
         whole: Option<Arc<Volume>>,
     ) -> Result<Arc<Volume>, StoreError> {
-        let key_step = self.key_step_of(step).map(|key_step| self.volume_of(&key_step, field)).transpose()?;
-        let record = &step.volumes[field];
-        let dtype = self.fields()[field].dtype;
         self.opened(VolumeId(sparse::id_on(&grid, record)), 1 + record.segments.len(), |folder| {
             let volume = Volume::open(folder, record, grid, dtype, key_step, &self.cache)?;
             Ok(volume.with_stretch(self.stretch.clone()).with_whole(whole))
         })
     }
 
-    /// Whether it was ingested with materials, even if no step so far shows any.
-    pub fn has_materials(&self) -> bool {
-        self.manifest.materials.is_some()
-    }
-
-    /// The materials of all steps, by rising id.
-    pub fn material_list(&self) -> Vec<Material> {
-        let Some(marking) = &self.manifest.materials else { return Vec::new() };
-        let name = |id: i64| self.manifest.label(id).map_or_else(|| marking.name(id), |label| label.name.clone());
-        self.log().materials.iter().map(|&id| Material { id, name: name(id) }).collect()
-    }
-
-    /// The id of the material that has `name` as its name, as that of its field, or as its id.
-    pub fn material_id(&self, name: &str) -> Result<i64, StoreError> {
-        let list = self.material_list();
-        let marking = self.manifest.materials.as_ref().ok_or_else(|| self.no_materials())?;
-        let by_field = || list.iter().find(|material| marking.field_of(material.id).is_some_and(|field| field == name));
-        Ok(by_field().map_or_else(|| Material::find(&list, name), Ok).map_err(StoreError::Request)?.id)
-    }
-
-    fn no_materials(&self) -> StoreError {
-        StoreError::Request("the store has no materials. Ingest the data with --materials.".into())
-    }
-
-    /// The materials at one step, in one group or more.
-    pub fn material_groups(&self, step: usize) -> Result<Vec<Arc<Materials>>, StoreError> {
-        let step = self.step(step)?;
-        let grid = self.manifest.grid().filter(|_| step.materials.is_some()).ok_or_else(|| self.no_materials())?;
-        let open = |record: &MaterialRecord| {
-            self.opened(record.vertices.id, 1, |folder| {
-                Materials::open(folder, record, (grid, self.manifest.input_fields().len()), &self.cache)
-            })
-        };
-        step.material_groups().map(open).collect()
-    }
-
-    /// The group that has the material `id` at one step, or the first group if the step lacks that material.
-    pub fn group_with(&self, id: i64, step: usize) -> Result<Arc<Materials>, StoreError> {
-        let mut groups = self.material_groups(step)?;
-        Ok(groups.swap_remove(groups.iter().position(|group| group.number(id).is_some()).unwrap_or(0)))
-    }
-
     /// What may be wrong with the way that its inputs were read.
     pub fn warnings(&self) -> Vec<String> {
         self.log().warnings.clone()
-    }
-
-    /// Whether each material has its own part of `field`. A volume fraction belongs to none.
-    pub fn is_by_material(&self, field: usize) -> bool {
-        let name = &self.fields()[field].name;
-        self.manifest.materials.as_ref().is_some_and(|marking| marking.fractions().all(|fraction| fraction != name))
     }
 
     /// What it was pruned for, if it was.
@@ -301,21 +260,13 @@ impl Store {
         })
     }
 
-    /// The points and cells of a mesh at one step.
-    pub fn geometry(&self, step: usize) -> Result<Arc<Geometry>, StoreError> {
-        self.geometry_of(&*self.step(step)?)
-    }
-
+    /// The points and cells of a mesh at `step`.
     pub fn geometry_of(&self, step: &StepRecord) -> Result<Arc<Geometry>, StoreError> {
         let record = step.mesh.as_ref().ok_or_else(|| StoreError::input(&self.path, "it holds no mesh"))?;
         self.opened(record.id, 1, |folder| Geometry::open(folder, record, &self.cache))
     }
 
-    /// One field of a mesh at one step.
-    pub fn mesh_field(&self, field: usize, step: usize) -> Result<Arc<MeshField>, StoreError> {
-        self.mesh_field_of(&*self.step(step)?, field)
-    }
-
+    /// One field of a mesh at `step`.
     pub fn mesh_field_of(&self, step: &StepRecord, field: usize) -> Result<Arc<MeshField>, StoreError> {
         let geometry = self.geometry_of(step)?;
         self.opened(step.volumes[field].id, 1, |folder| MeshField::open(folder, &step.volumes[field], geometry))
