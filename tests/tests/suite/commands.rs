@@ -137,7 +137,7 @@ fn failures_name_their_cause_and_change_nothing() {
     for line in [
         "",
         "ingest a.raw",
-        "ingest a.raw -o n --dims 1,2",
+        "ingest a.raw -o n --dims 1,2,3,4",
         "serve . --cache lots",
         "extract s.isostore -o m.ply --iso nan",
     ] {
