@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 import pyvista
 from conftest import Server, distances
+from vtkmodules.vtkFiltersCore import vtkContourFilter, vtkFlyingEdges2D
 
 import isostream
 
@@ -58,7 +60,10 @@ def test_isolines_are_closed_circles_at_and_between_the_steps(discs: Path, opene
         np.testing.assert_allclose(np.linalg.norm(lines.points - (60, 50, 0), axis=1), radius - lines.values, atol=0.1)
         assert lines.length == pytest.approx(2 * np.pi * (2 * radius - 9), rel=0.005)
         assert (np.bincount(lines.segments.ravel()) == 2).all()
-    assert data.isolines(1e6).segments.shape == data.isolines([]).segments.shape == (0, 2)
+    # A server says why there is no line.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*outside the range")
+        assert data.isolines(1e6).segments.shape == data.isolines([]).segments.shape == (0, 2)
 
 
 def test_flat_data_is_measured_by_length_and_area(discs: Path, opened: Opener) -> None:
@@ -94,7 +99,11 @@ def waves(points: np.ndarray, roughness: float) -> np.ndarray:
 
 
 def vtk_length(data: pyvista.DataSet, iso: float) -> float:
-    return float(data.contour([iso], scalars="u").compute_cell_sizes()["Length"].sum())
+    contour = vtkFlyingEdges2D() if isinstance(data, pyvista.ImageData) else vtkContourFilter()
+    contour.SetInputData(data)
+    contour.SetValue(0, iso)
+    contour.Update()
+    return float(pyvista.wrap(contour.GetOutput()).compute_cell_sizes()["Length"].sum())
 
 
 # Noise gives many cells with two lines, whose length depends on how the crossings are joined.
