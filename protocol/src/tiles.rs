@@ -96,13 +96,20 @@ impl TileBatch {
             return Err(WireError::new("a stream of a batch does not have the length that its tiles need"));
         }
         let mut decoded = DecodedTiles::default();
-        let mut levels = Vec::with_capacity(TILE_VALUES);
+        let mut levels = [0u16; TILE_VALUES];
         decoded.values.reserve_exact(lows.len());
-        let mut changes = lows.iter().zip(&highs).map(|(&low, &high)| u16::from_le_bytes([low, high]));
+        let mut rows = lows.as_chunks::<TILE_SIDE>().0.iter().zip(highs.as_chunks::<TILE_SIDE>().0);
         for (tile, scale) in &self.tiles {
-            levels.clear();
-            for (at, change) in (0..TILE_VALUES).zip(&mut changes) {
-                levels.push(predicted(&levels, at).wrapping_add(change >> 1 ^ (change & 1).wrapping_neg()));
+            let mut above = [0u16; TILE_SIDE];
+            for (row, (lows, highs)) in levels.as_chunks_mut().0.iter_mut().zip(&mut rows) {
+                // With the prediction of `predicted`, the residuals add up to the change from the row above.
+                let mut change = 0u16;
+                for x in 0..TILE_SIDE {
+                    let residual = u16::from_le_bytes([lows[x], highs[x]]);
+                    change = change.wrapping_add(residual >> 1 ^ (residual & 1).wrapping_neg());
+                    above[x] = above[x].wrapping_add(change);
+                }
+                *row = above;
             }
             decoded.values.extend(levels.iter().map(|&level| scale.value(level)));
             decoded.tiles.push(*tile);

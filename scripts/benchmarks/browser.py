@@ -1,6 +1,7 @@
 """The browser's viewer: the size of its page, and its decoding against the native viewer's on the same messages."""
 
 import base64
+import contextlib
 import os
 import shutil
 import socket
@@ -56,7 +57,9 @@ def record(server: product.Server, views: Sequence[product.View]) -> bytes:
         while piece := source.recv(1 << 16):
             copy += piece
             sink.sendall(piece)
-        sink.shutdown(socket.SHUT_WR)
+        # The other end may have gone already.
+        with contextlib.suppress(OSError):
+            sink.shutdown(socket.SHUT_WR)
 
     def relay(listener: socket.socket) -> None:
         with listener.accept()[0] as near, socket.create_connection(("127.0.0.1", address.port or 0)) as far:

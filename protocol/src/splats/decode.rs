@@ -201,6 +201,17 @@ fn read_residuals(symbols: &[u8], escapes: &mut [Escapes; 3], residuals: &mut [S
     }
 }
 
+/// Each bit of a word. WebAssembly cannot shift the lanes of a register by different counts.
+static BITS: [u32; 32] = {
+    let mut bits = [1; 32];
+    let mut place = 0;
+    while place < 32 {
+        bits[place] <<= place;
+        place += 1;
+    }
+    bits
+};
+
 /// Fills a row of `texels` from its `levels`, given its masks of splats and of backs.
 #[inline(always)]
 fn write_texels(head: &TileHead, levels: &[SplatLevels; TILE_SIDE], masks: [u64; 2], texels: &mut [Texel; TILE_SIDE]) {
@@ -210,9 +221,9 @@ fn write_texels(head: &TileHead, levels: &[SplatLevels; TILE_SIDE], masks: [u64;
         for x in 0..32 {
             let [level, u, v, value] = levels[x];
             let distance = head.nearest + level.max(0) as f32 * head.distance_step;
-            let side = Side::Front as u32 + (backs >> x & 1);
+            let side = Side::Front as u32 + u32::from(backs & BITS[x] != 0);
             let bytes = u as u32 >> 24 | v as u32 >> 16 | (value ^ VALUE_BIAS) as u32 >> 8 | side << 24;
-            let is_covered = (covered >> x & 1).wrapping_neg();
+            let is_covered = u32::from(covered & BITS[x] != 0).wrapping_neg();
             words[x] = [distance.to_bits() & is_covered, bytes.to_le() & is_covered];
         }
     }

@@ -3,6 +3,9 @@
 //! The prediction is the median of left, above, and left + above − above left. If one of those three places has no
 //! splat, it is the splat to the left, or else the one above, or else the one that came last.
 
+#[cfg(target_feature = "simd128")]
+use std::arch::wasm32;
+
 use super::TILE_SIDE;
 
 /// A splat's levels: its distance, the two coordinates of its normal, and its value.
@@ -107,23 +110,80 @@ impl Restorer {
     #[inline(always)]
     pub fn restore_row(&mut self, covered: u64, residuals: &[SplatLevels; TILE_SIDE]) {
         let rule = RowRule::new(covered, std::mem::replace(&mut self.covered_above, covered));
-        let mut last = self.last;
-        let mut above_left = self.last;
+        let mut last = Lanes::load(&self.last);
+        let mut above_left = last;
         let mut remaining = covered;
         for residual in &residuals[..covered.count_ones() as usize] {
             let x = remaining.trailing_zeros() as usize % TILE_SIDE;
             remaining &= remaining.wrapping_sub(1);
-            let above = self.line[x];
+            let above = Lanes::load(&self.line[x]);
             if rule.median >> x & 1 != 0 {
-                last = std::array::from_fn(|part| median(last[part], above[part], above_left[part]));
+                last = last.median(above, above_left);
             } else if rule.above >> x & 1 != 0 {
                 last = above;
             }
-            last = std::array::from_fn(|part| last[part].wrapping_add(residual[part]));
-            self.line[x] = last;
+            last = last.plus(Lanes::load(residual));
+            self.line[x] = last.levels();
             above_left = above;
         }
-        self.last = last;
+        self.last = last.levels();
+    }
+}
+
+/// The levels of a splat in one register. The compiler finds that form by itself, except for WebAssembly.
+#[cfg(not(target_feature = "simd128"))]
+#[derive(Clone, Copy)]
+struct Lanes(SplatLevels);
+
+#[cfg(not(target_feature = "simd128"))]
+impl Lanes {
+    #[inline(always)]
+    fn load(levels: &SplatLevels) -> Self {
+        Self(*levels)
+    }
+
+    #[inline(always)]
+    fn levels(self) -> SplatLevels {
+        self.0
+    }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        Self(std::array::from_fn(|part| self.0[part].wrapping_add(other.0[part])))
+    }
+
+    #[inline(always)]
+    fn median(self, above: Self, above_left: Self) -> Self {
+        Self(std::array::from_fn(|part| median(self.0[part], above.0[part], above_left.0[part])))
+    }
+}
+
+#[cfg(target_feature = "simd128")]
+#[derive(Clone, Copy)]
+struct Lanes(wasm32::v128);
+
+#[cfg(target_feature = "simd128")]
+impl Lanes {
+    #[inline(always)]
+    fn load(levels: &SplatLevels) -> Self {
+        Self(bytemuck::cast(*levels))
+    }
+
+    #[inline(always)]
+    fn levels(self) -> SplatLevels {
+        bytemuck::cast(self.0)
+    }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        Self(wasm32::i32x4_add(self.0, other.0))
+    }
+
+    #[inline(always)]
+    fn median(self, above: Self, above_left: Self) -> Self {
+        let at_least = wasm32::i32x4_max(above_left.0, wasm32::i32x4_min(self.0, above.0));
+        let between = wasm32::i32x4_min(at_least, wasm32::i32x4_max(self.0, above.0));
+        Self(wasm32::i32x4_sub(self.plus(above).0, between))
     }
 }
 
