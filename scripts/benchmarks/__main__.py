@@ -78,6 +78,7 @@ def parser() -> argparse.ArgumentParser:
     pruned.add_argument("files", nargs="+", type=Path, help="volumes")
     pruned.add_argument("--iso", type=float, nargs="+", default=[], help="the isovalues (default: an error of 0)")
     commands.add_parser("kernels", help="Criterion benchmarks of the kernels at each SIMD level")
+    commands.add_parser("placing", help="Placing vertices on the CPU, against placing them in the vertex shader")
     return top
 
 
@@ -110,8 +111,8 @@ def main() -> None:
         "--help",
     )
     arguments = top.parse_args(words if is_named else ["views", *words])
-    if arguments.command == "kernels":
-        subprocess.run(product.cargo_bench("kernels"), check=True)
+    if arguments.command in ("kernels", "placing"):
+        subprocess.run(product.cargo_bench(arguments.command), check=True)
         return
     needed = (dict.fromkeys(["views", "cluster", *ON_ONE_VOLUME], 1) | {"scale": 2}).get(arguments.command)
     if needed and len(arguments.files) not in (0, needed):

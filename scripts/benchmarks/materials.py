@@ -10,6 +10,8 @@ from . import product, table
 from .product import Store, View
 from .pruning import measured
 
+INTERFACE_ERROR = 0.5
+
 
 def peer_ms(store: Store, folder: Path) -> float:
     """The smoothed surfaces of all labels, from samples that are in memory."""
@@ -27,6 +29,28 @@ def peer_ms(store: Store, folder: Path) -> float:
         nets.Update()
         times.append(1000 * (time.perf_counter() - began))
     return statistics.median(times)
+
+
+def farthest_move(stores: list[Store], material: int, folder: Path) -> float:
+    """How far a vertex of `material` in either store is from all those in the other."""
+    distance = vtk.vtkHausdorffDistancePointSetFilter()
+    for port, store in enumerate(stores):
+        product.run("extract", store.path, "--material", material, "-o", folder / "material.ply")
+        reader = vtk.vtkPLYReader()
+        reader.SetFileName(str(folder / "material.ply"))
+        reader.Update()
+        distance.SetInputData(port, reader.GetOutput())
+    distance.Update()
+    return float(distance.GetHausdorffDistance())
+
+
+def prune(whole: Store, folder: Path) -> None:
+    path = folder / "pruned.isostore"
+    product.run("prune", whole.path, "--interface-error", INTERFACE_ERROR, "-o", path)
+    stores = [whole, Store(path)]
+    moved = max(farthest_move(stores, material["id"], folder) for material in whole.info["materials"])
+    row = [INTERFACE_ERROR, moved, stores[1].info["bytes"] / whole.info["bytes"]]
+    table.show("Pruned", ["Interface error", "Farthest move of any material", "Over the whole store"], [row])
 
 
 def run(file: Path, folder: Path) -> None:
@@ -63,3 +87,4 @@ def run(file: Path, folder: Path) -> None:
         ["View", "First, ms", "Complete, ms", "Speed-up", "Primitives", "Bytes"],
         rows,
     )
+    prune(store, folder)

@@ -1,6 +1,6 @@
 //! Placing a chunk's vertices on the CPU, against placing them in the vertex shader as the client does (Gregorski 5.6).
 //!
-//! `cargo bench --bench placing` prints the figures of both ways, and their ratio. `WGPU_BACKEND` can name the API.
+//! `scripts/bench placing` prints the figures of both ways, and their ratio. `WGPU_BACKEND` can name the API.
 
 mod chunks;
 mod drawing;
