@@ -1,4 +1,4 @@
-//! A TCP relay on loopback, which can fall silent or lead to another server.
+//! A TCP relay on loopback, which can stall, fall silent or lead to another server.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
@@ -42,6 +42,11 @@ impl Relay {
             }
         });
         relay
+    }
+
+    /// Holds back all bytes until the result is dropped.
+    pub fn hold(&self) -> impl Sized {
+        self.state.lock().unwrap()
     }
 
     /// Silences the connections so far, and leads new ones to the server at `url`, or nowhere.

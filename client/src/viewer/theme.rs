@@ -92,12 +92,18 @@ pub(super) fn value(ui: &mut Ui, name: &str, value: &mut f64, span: f64) -> bool
 }
 
 fn formatted_number(ui: &mut Ui, name: &str, value: &mut f64, span: f64, format: fn(f64, f64) -> String) -> bool {
-    let mut edited = *value;
+    // The box drops what has been typed if its value changes, as when the server's choice of isovalue comes. So while
+    // it has the focus, it keeps the value that it began with.
+    let id = ui.next_auto_id().with("value being edited");
+    let shown = ui.data_mut(|data| data.remove_temp(id)).unwrap_or(*value);
+    let mut edited = shown;
     let field =
         egui::DragValue::new(&mut edited).speed(span.max(1e-300) / 400.0).max_decimals(300).update_while_editing(false);
-    named(ui.add(field.custom_formatter(move |value, _| format(value, span))), name);
+    if named(ui.add(field.custom_formatter(move |value, _| format(value, span))), name).has_focus() {
+        ui.data_mut(|data| data.insert_temp(id, edited));
+    }
     // Leaving the box gives back the text that it showed, which is no reason to round the value.
-    let is_new = edited.abs() < 1e300 && edited != *value && Ok(edited) != format(*value, span).parse();
+    let is_new = edited.abs() < 1e300 && edited != shown && Ok(edited) != format(shown, span).parse();
     *value = if is_new { edited } else { *value };
     is_new
 }

@@ -10,6 +10,7 @@ use isostream_connection::Scene;
 use isostream_protocol::{Grid, Role};
 use isostream_store::SampleType;
 use isostream_tests::process::run;
+use isostream_tests::relay::Relay;
 use isostream_tests::studio::{Studio, keys};
 use isostream_tests::ui::Ui;
 use isostream_tests::{Fixture, serve};
@@ -242,6 +243,24 @@ fn flat_data_is_panned_zoomed_at_the_pointer_and_has_its_own_controls() {
         assert!((estimate / expected - 1.0).abs() < 0.03, "{label}");
     }
     assert!(ui.shows("Length") && !ui.shows("Volume"));
+}
+
+#[test]
+fn an_isovalue_that_is_being_typed_outlasts_the_servers_choice() {
+    let fixture = rings(2);
+    let relay = Relay::to(&serve(&fixture.path));
+    let mut ui = Ui::at("Ada", &relay.url);
+    let held = relay.hold();
+    ui.click("Add a line");
+    ui.click("Line 1 isovalue");
+    ui.key(Modifiers::COMMAND, Key::A);
+    ui.event(Event::Text("3".into()));
+    assert_eq!(ui.look().surfaces[0].iso, None);
+    drop(held);
+    ui.until("the server has chosen", |ui| ui.look().surfaces[0].iso.is_some());
+    ui.event(Event::Text("0".into()));
+    ui.key(Modifiers::NONE, Key::Enter);
+    assert_eq!(ui.look().surfaces[0].iso, Some(30.0));
 }
 
 #[test]
