@@ -13,6 +13,7 @@
 mod atomic;
 pub mod lines;
 pub mod scratch;
+mod simplify;
 pub mod surface;
 pub mod temporary;
 

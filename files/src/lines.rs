@@ -8,6 +8,7 @@ use glam::{DVec2, DVec3};
 use isostream_protocol::{Plane, text};
 
 use crate::scratch::Array;
+use crate::simplify::simplify;
 
 /// The longer side of a drawing, in its own units.
 const DRAWING_SIDE: f64 = 1000.0;
@@ -39,6 +40,21 @@ impl Polylines {
 
     pub fn segments(&self) -> usize {
         self.points.len() - self.ends.len()
+    }
+
+    /// The same lines to within `distance`, with fewer points. A closed line that is left with no area is lost.
+    pub fn simplified(&self, distance: f64) -> Self {
+        let mut simple = Self { iso: self.iso, ..Self::default() };
+        for line in self.lines() {
+            let start = simple.points.len();
+            simplify(line, distance, |point| simple.points.push(point));
+            if without_closing(line).1 && simple.points.len() - start < 4 {
+                simple.points.truncate(start);
+            } else {
+                simple.end_line();
+            }
+        }
+        simple
     }
 }
 

@@ -32,7 +32,7 @@ pub struct Arguments {
     /// In place of an isosurface, the isolines on this plane: such as z=12.5, or a point and a normal as X,Y,Z,NX,NY,NZ
     #[arg(long, value_name = "PLANE", value_parser = values::plane, allow_hyphen_values = true, conflicts_with_all = ["material", "cap"])]
     slice: Option<Plane>,
-    /// The distance from the full surface to allow, in world units. Thinner features may be lost
+    /// The distance from the full surface or line to allow, in world units. Thinner features may be lost
     #[arg(long, value_name = "D", value_parser = values::tolerance)]
     error: Option<f64>,
     /// Close the isosurface where the data ends, which gives a solid that can be printed
@@ -124,7 +124,16 @@ impl Arguments {
         let store = dataset.store();
         let field = self.choice.field_number(store)?;
         let isolines = dataset.isolines(field, self.choice.moment(store, false)?, self.slice.as_ref())?;
-        let all: Vec<Polylines> = self.iso.iter().map(|&iso| isolines.at(iso)).collect::<Result<_, _>>()?;
+        let mut all: Vec<Polylines> = self.iso.iter().map(|&iso| isolines.at(iso)).collect::<Result<_, _>>()?;
+        for own in &mut all {
+            store.why_inexact(field, own.iso).inspect(|notice| output::note(notice));
+            if own.ends.is_empty() {
+                output::note(&format!("No isoline: the field does not cross {} there.", text::number(own.iso)));
+            }
+            if let Some(distance) = self.error.filter(|&distance| distance > 0.0) {
+                *own = own.simplified(distance);
+            }
+        }
         let grid = store.grid();
         let mut corners = [DVec3::ZERO; 8];
         for (corner, at) in corners.iter_mut().zip(positions(UVec3::splat(2))) {
@@ -132,12 +141,6 @@ impl Arguments {
         }
         let page = isolines.normal().map(|normal| Page { normal, corners });
         format.write(&all, page, file).map_err(StoreError::io("write", &self.output))?;
-        for own in &all {
-            store.why_inexact(field, own.iso).inspect(|notice| output::note(notice));
-            if own.ends.is_empty() {
-                output::note(&format!("No isoline: the field does not cross {} there.", text::number(own.iso)));
-            }
-        }
         let lines: usize = all.iter().map(|own| own.ends.len()).sum();
         Ok(format!("{lines} lines, {} segments", all.iter().map(Polylines::segments).sum::<usize>()))
     }

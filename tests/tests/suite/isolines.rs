@@ -111,6 +111,10 @@ fn the_commands_write_and_measure_isolines() {
     run(folder, "extract data.isostore --iso -10.5,-20.5 -o a.obj").succeeds();
     let lines = read_obj(&folder.join("a.obj"));
     assert_close(length(lines.iter().map(Vec::as_slice)), TAU * 31.0, 0.002);
+    // At this error the small circle is lost, and the large one becomes an octagon.
+    run(folder, "extract data.isostore --iso -1.2,-20.5 --error 2 -o a.obj").succeeds();
+    let lines = read_obj(&folder.join("a.obj"));
+    assert_close(length(lines.iter().map(Vec::as_slice)), 16.0 * 20.5 * (PI / 8.0).sin(), 0.002);
     run(folder, "extract data.isostore --iso -10.5,-20.5 -o a.svg").succeeds();
     let svg = std::fs::read_to_string(folder.join("a.svg")).unwrap();
     assert!(svg.contains("<svg") && svg.matches("<path").count() == 2, "{svg}");

@@ -69,6 +69,15 @@ fn a_ball_of_fractions_on_distorted_hexahedra_is_closed_and_has_its_area() {
 }
 
 #[test]
+fn a_meshs_material_is_simplified_within_the_distance_and_stays_closed() {
+    let input = in_cells(distorted_hexahedra(24), &["vf_ball"], |_, point| in_ball(point));
+    let fixture = with_materials(input, MaterialOptions::default());
+    let [full, simple] = [None, Some(0.08)].map(|distance| fixture.dataset().material_surface(1, 0, distance).unwrap());
+    assert!(open_edges(&simple).is_empty() && (1..full.triangles.len() / 3).contains(&simple.triangles.len()));
+    assert!(simple.positions.iter().all(|moved| full.positions.iter().any(|own| own.distance(*moved) <= 0.08)));
+}
+
+#[test]
 fn three_materials_of_a_mesh_are_closed_and_fill_it() {
     let fraction = |field: usize, point: DVec3| f64::from(usize::from(materials::impact(point).0) == field + 1);
     for mesh in [distorted_hexahedra(18), lattice(12, Filling::Mixed, 1, 0.2)] {

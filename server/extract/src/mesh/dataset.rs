@@ -132,9 +132,10 @@ impl Dataset for MeshDataset {
         }))
     }
 
-    fn material_surface(&self, id: i64, step: usize, _: Option<f64>) -> Result<SurfaceMesh, StoreError> {
+    fn material_surface(&self, id: i64, step: usize, distance: Option<f64>) -> Result<SurfaceMesh, StoreError> {
         let groups = self.store.mesh_materials(step)?;
-        let found = groups.iter().find_map(|group| Some(materials::surface_of(group, group.roster().number(id)?)));
+        let found =
+            groups.iter().find_map(|group| Some(materials::surface_of(group, group.roster().number(id)?, distance)));
         self.with_true_normals(found.transpose()?.unwrap_or_default())
     }
 

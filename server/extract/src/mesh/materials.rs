@@ -10,6 +10,7 @@ use isostream_store::mesh::{MaterialBlock, MaterialSurface, MeshMaterials};
 use isostream_store::{Store, StoreError};
 
 use super::surface::MeshSurface;
+use super::whole::Snapping;
 use crate::materials::Choice;
 use crate::measure::Measurement;
 use crate::view::Request;
@@ -55,16 +56,21 @@ pub(super) fn normals(surface: &MaterialSurface) -> impl Iterator<Item = Normal>
     surface.normals.iter().map(|&normal| Normal::along(I8Vec3::from(normal).as_vec3().normalize_or(glam::Vec3::Z)))
 }
 
-/// The whole closed surface of the material `number`.
-pub(super) fn surface_of(materials: &MeshMaterials, number: u8) -> Result<SurfaceMesh, StoreError> {
+/// The whole closed surface of the material `number`: at full resolution, or to within `distance`.
+pub(super) fn surface_of(
+    materials: &MeshMaterials,
+    number: u8,
+    distance: Option<f64>,
+) -> Result<SurfaceMesh, StoreError> {
     let [low, high] = materials.geometry().bounds();
+    let snapping = Snapping::new([low, high], distance);
     let blocks = materials.heads().iter().enumerate().filter(|(_, head)| head.exposed.contains(number));
-    let parts = blocks.map(|(block, head)| (head.bounds[0].into(), block)).collect();
+    let parts = blocks.map(|(block, head)| (DVec3::from(head.bounds[0]) - snapping.margin, block)).collect();
     let piece = |(): &mut (), &block: &usize| {
         let (points, own) = moved_block(materials, block)?;
         let piece = |surface: &MaterialSurface| {
             let positions = surface.points.iter().map(|&point| points[usize::from(point)]);
-            (positions.zip(normals(surface)).collect::<Vec<_>>(), surface.triangles.clone())
+            snapping.apply((positions.zip(normals(surface)).collect(), surface.triangles.clone()))
         };
         Ok(own.surface(number).map(piece).into_iter().collect())
     };

@@ -39,8 +39,33 @@ pub fn contour_mesh(surface: &MeshSurface) -> Result<Vec<Piece>, StoreError> {
     in_order(&blocks, Kernel::default, |kernel, &block| contour_block(surface, &route, kernel, block))
 }
 
-/// The same pieces, joined. With a distance, vertices move by up to that to the points of a lattice, and those that meet
-/// become one.
+/// Simplifies a mesh's surface: its vertices move to the points of a lattice, and those that meet become one.
+pub(super) struct Snapping {
+    origin: DVec3,
+    step: Option<f64>,
+    /// No vertex moves further than this along an axis.
+    pub margin: DVec3,
+}
+
+impl Snapping {
+    /// Vertices in the box from `low` to `high` move by up to `distance`, or without one not at all.
+    pub fn new([low, high]: [DVec3; 2], distance: Option<f64>) -> Self {
+        let step = distance.map(|distance| 2.0 * distance / 3f64.sqrt());
+        let step = step.filter(|&step| step > 1e-12 * low.distance(high));
+        Self { origin: low, step, margin: step.unwrap_or(0.0) + 1e-9 * low.abs().max(high.abs()) }
+    }
+
+    pub fn apply(&self, mut piece: Piece) -> Piece {
+        if let Some(step) = self.step {
+            for (position, _) in &mut piece.0 {
+                *position = self.origin + ((*position - self.origin) / step).round() * step;
+            }
+        }
+        piece
+    }
+}
+
+/// The pieces of `surface`, joined, to within the distance of the options.
 pub fn mesh_surface_of(
     surface: &MeshSurface,
     SurfaceOptions { distance, is_capped }: SurfaceOptions,
@@ -48,8 +73,8 @@ pub fn mesh_surface_of(
     let route = Route::to(surface, &[])?;
     let geometry = surface.field.geometry();
     let [low, high] = geometry.bounds();
-    let step = distance.map(|distance| 2.0 * distance / 3f64.sqrt()).filter(|&step| step > 1e-12 * low.distance(high));
-    let margin = step.unwrap_or(0.0) + 1e-9 * low.abs().max(high.abs());
+    let snapping = Snapping::new([low, high], distance);
+    let margin = snapping.margin;
     let block = |block: usize| (DVec3::from(geometry.blocks()[block].bounds[0]) - margin, Part::Block(block));
     let cap = |cap: Piece| (cap.0.iter().fold(high, |least, vertex| least.min(vertex.0)) - margin, Part::Cap(cap));
     let mut parts: Vec<_> = surface.blocks().map(block).collect();
@@ -57,14 +82,11 @@ pub fn mesh_surface_of(
         parts.extend(caps(surface)?.into_iter().map(cap));
     }
     let contour = |kernel: &mut Kernel, part: &Part| {
-        let mut piece = match part {
+        let piece = match part {
             Part::Block(block) => contour_block(surface, &route, kernel, *block)?,
             Part::Cap(cap) => cap.clone(),
         };
-        if let Some(step) = step {
-            piece.0.iter_mut().for_each(|vertex| vertex.0 = low + ((vertex.0 - low) / step).round() * step);
-        }
-        Ok(vec![piece])
+        Ok(vec![snapping.apply(piece)])
     };
     Sweep { parts, axis: (high - low).max_position(), to_world: DAffine3::IDENTITY }.weld(Kernel::default, contour)
 }
