@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::outline::Line;
-use crate::packing::{pack, put_number, take_number, unpack};
+use crate::packing::{pack, put_number, take_number, unpack, unzigzag, zigzag};
 use crate::patch::placed;
 use crate::{WireError, limits};
 
@@ -76,7 +76,7 @@ impl LineWriter {
             for &vertex in vertices {
                 let change = vertex.wrapping_sub(std::mem::replace(&mut self.last, vertex));
                 for (stream, part) in changes.iter_mut().zip(change.to_array()) {
-                    stream.push(put_number((part << 1 ^ part >> 31) as u32, longs));
+                    stream.push(put_number(zigzag(part), longs));
                 }
             }
             self.vertices += vertices.len();
@@ -113,7 +113,7 @@ impl LineBatch {
                 for _ in 0..=next(COUNTS, &mut rest)? {
                     for axis in 0..3 {
                         let change = next(CHANGES + axis, &mut rest)?;
-                        at[axis] = at[axis].wrapping_add((change >> 1 ^ (change & 1).wrapping_neg()) as i32);
+                        at[axis] = at[axis].wrapping_add(unzigzag(change));
                     }
                     let vertex = placed(at, self.step).to_array();
                     decoded.segments.extend(before.replace(vertex).map(|before| [before, vertex]));

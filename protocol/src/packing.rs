@@ -42,6 +42,17 @@ pub(crate) fn take<'a>(rest: &mut &'a [u8], bytes: usize) -> Result<&'a [u8], Wi
     rest.split_off(..bytes).ok_or_else(|| WireError::new("a stream of a batch ends early"))
 }
 
+/// Maps 0, −1, 1, −2, … to 0, 1, 2, 3, ….
+#[inline(always)]
+pub(crate) fn zigzag(residual: i32) -> u32 {
+    (residual << 1 ^ residual >> 31) as u32
+}
+
+#[inline(always)]
+pub(crate) const fn unzigzag(number: u32) -> i32 {
+    (number >> 1) as i32 ^ -((number & 1) as i32)
+}
+
 /// The byte for `number`. What does not fit goes to `longs`, seven bits a byte.
 #[inline(always)]
 pub(crate) fn put_number(number: u32, longs: &mut Vec<u8>) -> u8 {

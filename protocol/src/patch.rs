@@ -9,7 +9,7 @@ use serde_bytes::ByteBuf;
 
 use crate::chunk::{ChunkSpan, DecodedBatch, Normal, Vertex};
 use crate::normals::{put_normals, take_normals};
-use crate::packing::{pack, put_number, take, take_number, unpack};
+use crate::packing::{pack, put_number, take, take_number, unpack, unzigzag, zigzag};
 use crate::values::{SCALE_BYTES, put_values, take_values};
 use crate::{WireError, limits};
 
@@ -102,7 +102,7 @@ impl PatchWriter {
         let mut before = IVec3::ZERO;
         for position in order.clone().map(|vertex| patch.positions[vertex]) {
             let change = position.wrapping_sub(std::mem::replace(&mut before, position)).to_array();
-            positions.extend(change.map(|change| put_number((change << 1 ^ change >> 31) as u32, long_positions)));
+            positions.extend(change.map(|change| put_number(zigzag(change), long_positions)));
         }
         normals.clear();
         normals.extend(order.clone().map(|vertex| patch.normals[vertex]));
@@ -172,7 +172,7 @@ impl PatchBatch {
         for (change, normal) in changes.iter().zip(take_normals(normals, NORMAL_STEPS)) {
             for axis in 0..3 {
                 let change = take_number(change[axis], &mut rest[POSITIONS + 1])?;
-                at[axis] = at[axis].wrapping_add((change >> 1 ^ (change & 1).wrapping_neg()) as i32);
+                at[axis] = at[axis].wrapping_add(unzigzag(change));
             }
             (low, high) = (low.min(at), high.max(at));
             mesh.vertices.push(Vertex { position: placed(at, self.step).into(), normal });

@@ -4,9 +4,9 @@ use bytemuck::{Pod, Zeroable};
 use glam::{Vec2, Vec3};
 
 use super::layout::{Streams, TileHead};
-use super::prediction::{ESCAPE, LONG, Restorer, SYMBOL_BASE, SplatLevels, unzigzag};
+use super::prediction::{ESCAPE, LONG, Restorer, SYMBOL_BASE, SplatLevels};
 use super::{SplatBatch, TILE_AREA, TILE_SIDE, from_stereographic};
-use crate::packing::{take, unpack};
+use crate::packing::{take, unpack, unzigzag};
 use crate::values::{LAST_LEVEL, Levels};
 use crate::{Simd, WireError, limits};
 

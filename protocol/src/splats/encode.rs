@@ -3,9 +3,9 @@
 use glam::Vec2;
 
 use super::layout::{Streams, TileHead};
-use super::prediction::{ESCAPE, LONG, RowPredictor, RowRule, SYMBOL_BASE, runs, zigzag};
+use super::prediction::{ESCAPE, LONG, RowPredictor, RowRule, SYMBOL_BASE, runs};
 use super::{SplatBatch, TILE_AREA, TILE_BYTES, TILE_SIDE};
-use crate::packing::pack;
+use crate::packing::{pack, zigzag};
 use crate::values::{LAST_LEVEL, Levels};
 use crate::{Simd, limits};
 

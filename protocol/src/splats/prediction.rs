@@ -192,14 +192,3 @@ impl Lanes {
 fn median(left: i32, above: i32, above_left: i32) -> i32 {
     left.wrapping_add(above).wrapping_sub(above_left.max(left.min(above)).min(left.max(above)))
 }
-
-/// Maps 0, −1, 1, −2, … to 0, 1, 2, 3, ….
-#[inline(always)]
-pub(super) fn zigzag(residual: i32) -> u32 {
-    (residual << 1 ^ residual >> 31) as u32
-}
-
-#[inline(always)]
-pub(super) const fn unzigzag(number: u32) -> i32 {
-    (number >> 1) as i32 ^ -((number & 1) as i32)
-}

@@ -5,6 +5,7 @@
 //! distance, interpolated linearly, is largest there. So the materials fill space, with no gap and no overlap.
 
 pub mod partial;
+mod rank;
 mod reader;
 mod sampler;
 mod shares;
@@ -22,6 +23,7 @@ use isostream_protocol::Grid;
 use crate::file::MappedFile;
 use crate::steps::{MaterialRecord, Present};
 use crate::{BrickId, Cache, Pyramid, StoreError, Stretch};
+pub use rank::Rank;
 pub use reader::{MaterialReader, Simplex, VertexReader, leading_material};
 pub use sampler::{Approximation, FieldSampler, Tolerance};
 pub(crate) use shares::Shares;

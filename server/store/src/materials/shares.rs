@@ -8,7 +8,7 @@ use std::sync::Arc;
 use glam::{IVec3, UVec3};
 use isostream_hierarchy::CHUNK_CELLS;
 
-use super::{Bound, MaterialSet, REACH, Summary, VOID, Vertex};
+use super::{Bound, MaterialSet, REACH, Rank, Summary, Vertex};
 use crate::pyramid::{SAMPLES, positions};
 use crate::{BrickId, Key, Reader, StoreError, Volume, with_key};
 
@@ -42,33 +42,24 @@ impl Shares {
     }
 
     pub fn fill(&self, brick: BrickId, vertices: &mut [u16]) -> Result<(), StoreError> {
-        // For each vertex: its largest share, the material of that, the next largest, and the sum of all.
-        let mut ranking = vec![(0.0f32, VOID, 0.0f32, 0.0f32); SAMPLES];
-        let mut enter = |place: usize, material: u8, share: Option<f32>| {
-            let (most, leader, next, sum) = &mut ranking[place];
-            let share = share.unwrap_or(1.0 - *sum).max(0.0);
-            *sum += share;
-            *next = next.max(share.min(*most));
-            if share > *most {
-                (*most, *leader) = (share, material);
-            }
-        };
+        let mut ranks = vec![Rank::default(); SAMPLES];
         let is_there = |ranges: &[[f64; 2]; 8]| ranges.iter().any(|range| range[1] > 0.0);
         for ((material, volume), _) in
             (1..=u8::MAX).zip(&self.volumes).zip(self.ranges(brick)?).filter(|it| is_there(&it.1))
         {
             let keys = volume.samples(brick)?;
             with_key!(volume.sample_type(), K => {
-                for (place, key) in keys.get::<K>()[..SAMPLES].iter().enumerate() {
+                for (rank, key) in ranks.iter_mut().zip(keys.get::<K>()) {
                     let share = volume.sample_type().value(key.widen()) / self.full;
-                    enter(place, material, Some(if share.is_finite() { share as f32 } else { 0.0 }));
+                    rank.enter(material, if share.is_finite() { share.max(0.0) as f32 } else { 0.0 });
                 }
             });
         }
-        (0..SAMPLES).for_each(|place| enter(place, VOID, None));
         let pure = Vertex::code_of(REACH as f32);
-        for (vertex, (most, material, next, sum)) in vertices.iter_mut().zip(ranking) {
-            let lead = ((most - next) / sum).clamp(LEAST_LEAD, 1.0);
+        for (vertex, mut rank) in vertices.iter_mut().zip(ranks) {
+            rank.enter_remainder();
+            let [material, _] = rank.materials();
+            let lead = ((rank.shares[0] - rank.shares[1]) / rank.sum).clamp(LEAST_LEAD, 1.0);
             let own = Vertex::new(material, if lead < 1.0 { Vertex::code_of(REACH as f32 * lead) } else { pure });
             *vertex = if lead < PURE_LEAD { own.mixed() } else { own }.0;
         }

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use isostream_files::scratch::Array;
 use isostream_store::manifest::Marking;
-use isostream_store::materials::VOID;
+use isostream_store::materials::{Rank, VOID};
 use isostream_store::{StoreError, limits};
 
 use crate::input::{MeshDescription, Site, Values};
@@ -31,6 +31,12 @@ pub(super) struct Owner {
 }
 
 impl Owner {
+    fn of(rank: &Rank) -> Self {
+        let share = rank.shares[1] / (rank.shares[0] + rank.shares[1]);
+        let [material, rival] = rank.materials();
+        Self { material, rival, rival_steps: (share * f32::from(u16::MAX)).round() as u16 }
+    }
+
     /// The share of `other` in what that and the cell's own material have together.
     pub fn share_of(self, other: u8) -> f64 {
         if other == self.rival { f64::from(self.rival_steps) / f64::from(u16::MAX) } else { 0.0 }
@@ -74,11 +80,11 @@ impl Owners {
                 let mut census = Census::default();
                 for (cell, rank) in ranks.iter_mut().enumerate() {
                     census.note_sum(rank.sum + stated_void.get(cell).map_or(0.0, |&share| share as f32));
-                    rank.enter(VOID, (1.0 - rank.sum).max(0.0));
-                    census.samples[usize::from(rank.materials[0])] += 1;
+                    rank.enter_remainder();
+                    census.samples[usize::from(rank.materials()[0])] += 1;
                 }
                 census.remark(overview.path, marking);
-                Ok(Self::Fractions((1..=fields.len() as i64).collect(), ranks.iter().map(Rank::owner).collect()))
+                Ok(Self::Fractions((1..=fields.len() as i64).collect(), ranks.iter().map(Owner::of).collect()))
             }
         }
     }
@@ -98,34 +104,6 @@ impl Owners {
             Self::Labels(_, values) => values.iter().map(labelled).collect(),
             Self::Fractions(_, owners) => owners.clone(),
         }
-    }
-}
-
-/// The two largest shares of a cell so far.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Rank {
-    materials: [u16; 2],
-    shares: [f32; 2],
-    sum: f32,
-}
-
-impl Rank {
-    fn enter(&mut self, material: u8, share: f32) {
-        self.sum += share;
-        if share > self.shares[1] {
-            (self.materials[1], self.shares[1]) = (material.into(), share);
-        }
-        if share > self.shares[0] {
-            self.materials.reverse();
-            self.shares.reverse();
-        }
-    }
-
-    fn owner(&self) -> Owner {
-        let share = self.shares[1] / (self.shares[0] + self.shares[1]);
-        let [material, rival] = self.materials.map(|own| own as u8);
-        Owner { material, rival, rival_steps: (share * f32::from(u16::MAX)).round() as u16 }
     }
 }
 
