@@ -6,6 +6,7 @@
 
 use isostream_protocol::{Backdrop, Budget, Camera, DrawAs, Method, Role, Subject, View};
 
+use super::cast::can_cast;
 use super::plan::{Selection, VolumePlan};
 use super::probe::{Estimate, probe};
 use super::refiner::Refiner;
@@ -27,8 +28,6 @@ const MOST_SEAMLESS_ERROR_PX: f32 = 2.0;
 const BACKDROP_TRIANGLES_PER_PX: f64 = 0.2;
 /// A surface that covers few pixels, or none, may still have this many. The next camera may see more of it.
 const LEAST_BACKDROP_TRIANGLES: f64 = 3000.0;
-/// Rays are cast in `f32`, which cannot tell cells apart whose sides differ by more than this factor.
-const MOST_ANISOTROPY: f64 = 256.0;
 
 /// How much coarser a slice is in a rough front.
 const ROUGH_SLICE_SCALE: f64 = 6.0;
@@ -90,18 +89,17 @@ impl VolumePlan {
         HeldChunks { surfaces: layers.map(Layer::id).collect(), camera, error_px }
     }
 
-    fn can_cast(&self) -> bool {
-        let spacing = self.request.grid.spacing();
-        spacing.max_element() <= MOST_ANISOTROPY * spacing.min_element()
-    }
-
     /// The parts that may come as splats.
     fn splat_candidates(&self) -> Selection {
         let is_allowed = self.request.view.options.draw_as == DrawAs::Auto && self.request.view.method == Method::Sage;
         let are_materials_opaque =
             !self.materials.is_empty() && self.materials.iter().all(MaterialLayer::are_all_opaque);
         Selection {
-            layers: self.opaque_layers().map(|layer| layer.number).filter(|_| is_allowed && self.can_cast()).collect(),
+            layers: self
+                .opaque_layers()
+                .map(|layer| layer.number)
+                .filter(|_| is_allowed && can_cast(&self.request.grid))
+                .collect(),
             materials: is_allowed && are_materials_opaque && PatchSource::suits(&self.framing()),
             slices: false,
         }
@@ -145,7 +143,7 @@ impl History {
         let candidates = plan.splat_candidates();
         let others = plan.everything().without(&candidates);
         // Materials that rays cannot find are drawn into splats from their patches.
-        let union = plan.union.as_ref().filter(|_| candidates.materials && plan.can_cast());
+        let union = plan.union.as_ref().filter(|_| candidates.materials);
         let needs_patches = candidates.materials && union.is_none();
         let cast_layers = || plan.layers_in(&candidates).chain(union.map(|union| &union.layer));
         let mut estimate = probe(&framing, cast_layers())?;

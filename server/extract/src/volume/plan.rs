@@ -6,6 +6,7 @@
 use isostream_protocol::tiles::TILE_PRIMITIVES;
 use isostream_store::{Store, StoreError};
 
+use super::cast::can_cast;
 use super::slice::{Heights, Slice, Sliced};
 use super::surface::Surface;
 use super::union::Union;
@@ -74,7 +75,10 @@ impl VolumePlan {
                 heights.map(|heights| Slice::new(number, sliced, request.grid, request.stretch.clone(), heights)),
             );
         }
-        let union = if let [only] = &materials[..] { Union::of(only, view, store.manifest.cell_shape()) } else { None };
+        let union = match &materials[..] {
+            [only] if can_cast(&request.grid) => Union::of(only, view, store.manifest.cell_shape()),
+            _ => None,
+        };
         Ok(Self { request, materials, union, slices })
     }
 

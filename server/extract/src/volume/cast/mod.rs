@@ -21,6 +21,7 @@ mod uneven;
 
 use glam::{DVec2, DVec3, Mat3, UVec2, UVec3, Vec3};
 use isostream_hierarchy::{CHUNK_CELLS, set_bits};
+use isostream_protocol::Grid;
 use isostream_protocol::splats::{TILE_AREA, TILE_SIDE, TileSplats, from_stereographic, to_stereographic};
 use isostream_store::{BLOCK_CELLS, BRICK_CELLS, BrickId, ErrorCode, Key, Reader, SampleType, StoreError, with_key};
 
@@ -45,6 +46,13 @@ const LEAST_ERROR: f32 = 0.45;
 /// From this error on, a cube has lost so much that its error counts as a whole cell.
 const WHOLE_CELL: ErrorCode = ErrorCode(13);
 const CUBE_CELLS: u32 = CHUNK_CELLS as u32;
+/// Rays are cast in `f32`, which cannot tell cells apart whose sides differ by more than this factor.
+const MOST_ANISOTROPY: f64 = 256.0;
+
+/// Whether rays can find surfaces on `grid`.
+pub(super) fn can_cast(grid: &Grid) -> bool {
+    grid.spacing().max_element() <= MOST_ANISOTROPY * grid.spacing().min_element()
+}
 
 /// One thread's means to cast the tiles of one surface.
 pub(crate) struct Caster<'a> {
