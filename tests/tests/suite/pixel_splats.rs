@@ -185,6 +185,17 @@ fn a_pruned_store_a_mesh_and_materials_come_as_splats_too() {
 }
 
 #[test]
+fn a_mesh_comes_as_triangles_if_those_cover_many_pixels_each() {
+    let onion = |step, point| (30.0 * meshes::ball(step, point)).sin();
+    let mut studio = Studio::new(Fixture::of_input(series(vec![lattice(40, Filling::Tetrahedra, 1, 0.15)], onion)));
+    for (side, has_splats) in [(400, true), (2000, false)] {
+        let report = studio.play(json!({"iso": 0.2, "size": [side, side]}));
+        assert_eq!(studio.has_pixel_splats(), has_splats, "{report:?}");
+        assert!(has_splats || report.bytes > 100_000, "{report:?}");
+    }
+}
+
+#[test]
 fn a_surface_has_no_crack_where_levels_meet() {
     // The floor is seen from close by up to the horizon, and so in several levels.
     let bumps = tangle(3, 23.0, 6.0);

@@ -126,11 +126,6 @@ impl History {
         sink: &dyn Sink,
     ) -> Result<Option<Drawn>, Stop> {
         let budget = plan.request.budget();
-        let backdrop_budget = (budget as f64 * BACKDROP_SHARE).min(BACKDROP_TRIANGLES) as u64;
-        let other_batches = Deferred::before(sink);
-        let others = Scope { has_surfaces: false, ..plan.everything(budget / 2) };
-        let mut drawn = MeshRefiner::default().refine(plan, others, &other_batches, None)?;
-
         let layers = &plan.request.layers;
         let source = PatchSource {
             data: layers[0].surface.field.id(),
@@ -140,6 +135,14 @@ impl History {
             cache: plan.geometry.cache(),
             send: &|role, keys, sink| plan.send_again(role, keys, sink),
         };
+        if source.is_cheaper_as_triangles(framing, budget, sink)? {
+            return Ok(None);
+        }
+
+        let backdrop_budget = (budget as f64 * BACKDROP_SHARE).min(BACKDROP_TRIANGLES) as u64;
+        let other_batches = Deferred::before(sink);
+        let others = Scope { has_surfaces: false, ..plan.everything(budget / 2) };
+        let mut drawn = MeshRefiner::default().refine(plan, others, &other_batches, None)?;
         let left = budget.saturating_sub(drawn.primitives + backdrop_budget).max(budget / 4);
         let fitted = self.sizer.picture(framing, &[&source], framing.pixels() / 4.0, left, sink)?;
         if DryRun::of(sink).favours_triangles(patches, budget, fitted.picture.splats()) {

@@ -27,6 +27,8 @@ const BYTES_PER_SPLAT: f64 = 1.6;
 const NEGLIGIBLE_BYTES: f64 = 100e3;
 /// The most places of a canvas, which takes eight bytes for each.
 const MOST_PLACES: f64 = 4096.0 * 2304.0;
+/// A probe has one place for a square of so many splats a side.
+const PROBE_SPLATS: u16 = 8;
 
 /// A sink that sends nothing. It then tells what sending the chosen patches would cost.
 pub(crate) struct DryRun<'a> {
@@ -84,6 +86,31 @@ impl PatchSource<'_> {
         framing.pixels() / f64::from(framing.finest_px()).powi(2) <= MOST_PLACES
     }
 
+    /// Whether a coarse probe shows that its patches are cheaper for `client` than their splats would be.
+    ///
+    /// Only few and large triangles are probed. For many small ones a probe takes nearly as long as the splats.
+    pub fn is_cheaper_as_triangles(&self, framing: &Framing, budget: u64, client: &dyn Sink) -> Result<bool, Stop> {
+        let favours_triangles = |splats: u64| DryRun::of(client).favours_triangles(self.drawn, budget, splats);
+        let places = framing.pixels() / f64::from(framing.finest_px()).powi(2);
+        if !favours_triangles((places / 4.0) as u64) {
+            return Ok(false);
+        }
+        let frame = framing.frame(framing.finest_px() * f32::from(PROBE_SPLATS));
+        let covered = self.draw(&frame, client)?.words.iter().filter(|word| word.load(Relaxed) != 0).count();
+        Ok(favours_triangles(covered as u64 * u64::from(PROBE_SPLATS).pow(2)))
+    }
+
+    fn draw<'f>(&self, frame: &'f Frame, client: &dyn Sink) -> Result<Canvas<'f>, Stop> {
+        let canvas = Canvas::new(frame);
+        for (role, keys) in self.parts() {
+            let surface = self.roles.iter().position(|known| known == role).unwrap_or_default() as u8;
+            let mut keys = keys.clone();
+            keys.sort_unstable();
+            (self.send)(*role, &keys, &CanvasSink { canvas: &canvas, surface, client })?;
+        }
+        Ok(canvas)
+    }
+
     fn parts(&self) -> impl Iterator<Item = &(Role, Vec<ChunkKey>)> {
         self.drawn.parts.iter().filter(|part| self.roles.contains(&part.0))
     }
@@ -105,13 +132,7 @@ impl SplatSource for PatchSource<'_> {
     }
 
     fn tiles(&self, frame: &Frame, name: SourceId, sink: &dyn Sink, _: bool) -> Result<Tiles, Stop> {
-        let canvas = Canvas::new(frame);
-        for (role, keys) in self.parts() {
-            let surface = self.roles.iter().position(|known| known == role).unwrap_or_default() as u8;
-            let mut keys = keys.clone();
-            keys.sort_unstable();
-            (self.send)(*role, &keys, &CanvasSink { canvas: &canvas, surface, client: sink })?;
-        }
+        let canvas = self.draw(frame, sink)?;
         let cut = |(splats, tiles): &mut (TileSplats, Vec<_>), &place: &UVec2| {
             canvas.cut(place, splats, |surface, splats| {
                 tiles.extend(
