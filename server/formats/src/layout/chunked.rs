@@ -52,9 +52,11 @@ pub(crate) fn opener(shape: &Shape, chunk: &[u64], width: usize, open: BoxOpener
         let tile = grow(chunk, shape.dims(), (for_tiles / threads).min(MOST_TILE_BYTES) / width as u64);
         let tile_bytes = tile.iter().product::<u64>() * width as u64;
         let at_once = (for_tiles / tile_bytes.max(chunk_bytes)).clamp(1, threads) as usize;
+        let has_large_chunks = chunk_bytes > for_tiles / 2;
         let shape = shape.clone();
         let folder = allowance.scratch_folder.clone();
-        Ok(Box::new(Chunked { boxes: open()?, shape, width, tile, at_once, for_layer, folder, layer: None }))
+        let boxes = open()?;
+        Ok(Box::new(Chunked { boxes, shape, width, tile, at_once, has_large_chunks, for_layer, folder, layer: None }))
     }))
 }
 
@@ -69,6 +71,15 @@ fn grow(mut tile: [u64; 3], dims: [u64; 3], most: u64) -> [u64; 3] {
     tile
 }
 
+/// Gives freed pages back to the system now. The allocator keeps them for a second, in which they count against a limit.
+fn return_freed_memory() {
+    // SAFETY: `mi_collect` touches only blocks that have been freed, and any thread may call it at any time.
+    #[allow(unsafe_code)]
+    unsafe {
+        libmimalloc_sys::mi_collect(true);
+    }
+}
+
 struct Chunked {
     boxes: Box<dyn Boxes>,
     shape: Shape,
@@ -76,6 +87,8 @@ struct Chunked {
     /// The sides of what is read in one call: a block of whole chunks.
     tile: [u64; 3],
     at_once: usize,
+    /// Whether the decoder's copies of one chunk take more than the tiles' share of the memory.
+    has_large_chunks: bool,
     for_layer: u64,
     folder: PathBuf,
     layer: Option<Layer>,
@@ -146,6 +159,9 @@ impl Chunked {
         let mut file = (!fits).then(|| tempfile::tempfile_in(&self.folder)).transpose().map_err(failed)?;
         let mut tiles = Vec::new();
         for group in self.tiles().collect::<Vec<_>>().chunks(self.at_once) {
+            if self.has_large_chunks {
+                return_freed_memory();
+            }
             for tile in group.par_iter().map(read).collect::<Result<Vec<_>>>()? {
                 match &mut file {
                     Some(file) => file.write_all(&tile).map_err(failed)?,
