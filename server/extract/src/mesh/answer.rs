@@ -144,7 +144,7 @@ impl History {
         let others = Scope { has_surfaces: false, ..plan.everything(budget / 2) };
         let mut drawn = MeshRefiner::default().refine(plan, others, &other_batches, None)?;
         let left = budget.saturating_sub(drawn.primitives + backdrop_budget).max(budget / 4);
-        let fitted = self.sizer.picture(framing, &[&source], framing.pixels() / 4.0, left, sink)?;
+        let fitted = self.sizer.picture(framing, &[&source], framing.guessed_covered_px(), left, sink)?;
         if DryRun::of(sink).favours_triangles(patches, budget, fitted.picture.splats()) {
             return Ok(None);
         }

@@ -83,7 +83,7 @@ pub(crate) struct PatchSource<'a> {
 impl PatchSource<'_> {
     /// Whether a canvas for `framing` is within the limit on its memory.
     pub fn suits(framing: &Framing) -> bool {
-        framing.pixels() / f64::from(framing.finest_px()).powi(2) <= MOST_PLACES
+        framing.finest_splats(framing.pixels()) <= MOST_PLACES
     }
 
     /// Whether a coarse probe shows that its patches are cheaper for `client` than their splats would be.
@@ -91,8 +91,7 @@ impl PatchSource<'_> {
     /// Only few and large triangles are probed. For many small ones a probe takes nearly as long as the splats.
     pub fn is_cheaper_as_triangles(&self, framing: &Framing, budget: u64, client: &dyn Sink) -> Result<bool, Stop> {
         let favours_triangles = |splats: u64| DryRun::of(client).favours_triangles(self.drawn, budget, splats);
-        let places = framing.pixels() / f64::from(framing.finest_px()).powi(2);
-        if !favours_triangles((places / 4.0) as u64) {
+        if !favours_triangles(framing.finest_splats(framing.guessed_covered_px()) as u64) {
             return Ok(false);
         }
         let frame = framing.frame(framing.finest_px() * f32::from(PROBE_SPLATS));

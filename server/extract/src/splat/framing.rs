@@ -34,6 +34,16 @@ impl Framing {
         self.camera.size.map(f64::from).iter().product()
     }
 
+    /// A guess at the pixels that a surface covers, for when no probe has counted them.
+    pub fn guessed_covered_px(&self) -> f64 {
+        self.pixels() / 4.0
+    }
+
+    /// How many of its finest splats cover so many pixels.
+    pub fn finest_splats(&self, pixels: f64) -> f64 {
+        pixels / f64::from(self.finest_px()).powi(2)
+    }
+
     pub fn frame(&self, splat_px: f32) -> Frame {
         let splat_px = splat_px.min(*limits::SPLAT_PX.end());
         let raster = Raster { camera: self.camera, splat_px, clip: self.clip };

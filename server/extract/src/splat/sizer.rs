@@ -74,7 +74,7 @@ impl SplatSizer {
         let began = Instant::now();
         let load_at_one_px = covered_px * self.correction.unwrap_or(1.0) / budget as f64;
         let splat_px = aimed_px(framing, 1.0, load_at_one_px);
-        let streams = load_at_one_px / f64::from(framing.finest_px()).powi(2) < STREAMED_LOAD;
+        let streams = framing.finest_splats(load_at_one_px) < STREAMED_LOAD;
         let mut search = SizeSearch { sizer: self, framing, sources, budget, sink, splat_px, streams };
         let picture = fit(&mut search)?.result;
         let splat_px = search.splat_px;

@@ -189,7 +189,7 @@ impl History {
         let materials_source =
             union.map(|union| union as &dyn SplatSource).or(materials.as_ref().map(|source| source as _));
         let sources: Vec<_> = layers.chain(materials_source).collect();
-        let covered_px = estimate.covered_px + if materials.is_some() { framing.pixels() / 4.0 } else { 0.0 };
+        let covered_px = estimate.covered_px + if materials.is_some() { framing.guessed_covered_px() } else { 0.0 };
         let fitted = self.sizer.picture(&framing, &sources, covered_px, left, sink)?;
         // Only now is it known how many splats the materials have.
         if favours_chunks

@@ -57,7 +57,7 @@ pub(crate) fn probe<'a>(
         // Where no hit could be judged, the surface is thinner than the probe's cells.
         let cells_per_px = (sum(|hits| hits.cells_per_px) + 1.0) / (sum(|hits| hits.judged) + 1.0);
         estimate.covered_px += covered_px;
-        estimate.splats += covered_px / f64::from(framing.finest_px()).powi(2);
+        estimate.splats += framing.finest_splats(covered_px);
         estimate.triangles += covered_px * cells_per_px * TRIANGLES_PER_CELL * slimness(layer);
     }
     Ok(estimate)
